@@ -1,0 +1,66 @@
+import { Ajv, type ErrorObject, type SchemaObject, type ValidateFunction } from 'ajv';
+import formats from 'ajv-formats';
+import { InvalidData, ROOT_PATH, type Problems } from './errors.js';
+import { isRecord } from './records.js';
+
+export type Schema = SchemaObject;
+
+const MAX_PROBLEMS = 20;
+
+const ajv = new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true, strictTypes: false });
+formats.default(ajv);
+// `x-secret` marks what is masked on reading; `x-hint` replaces ajv's words for a wrong value.
+ajv.addVocabulary(['x-secret', 'x-hint']);
+
+/**
+ * A function that returns its input as `T`, or throws `InvalidData`. `references` are the schemas
+ * that `schema` names by `$id`. Compiling waits for the first use, which keeps the start quick.
+ */
+export function validator<T>(schema: Schema, ...references: Schema[]): (input: unknown) => T {
+  let validate: ValidateFunction<T> | undefined;
+  return (input) => {
+    if (!validate) {
+      for (const reference of references) {
+        if (reference.$id && !ajv.schemas[reference.$id]) ajv.addSchema(reference);
+      }
+      validate = ajv.compile<T>(schema);
+    }
+    if (validate(input)) return input;
+    throw new InvalidData(problemsOf(validate.errors ?? []));
+  };
+}
+
+function problemsOf(errors: ErrorObject[]): Problems {
+  const problems = new Map<string, Problems[string]>();
+  // `if` only repeats that one of its branches failed.
+  for (const error of errors.filter(({ keyword }) => keyword !== 'if').slice(0, MAX_PROBLEMS)) {
+    const path = pathOf(error);
+    problems.set(path, { ...problems.get(path), [error.keyword]: { message: explain(error) } });
+  }
+  return Object.fromEntries(problems);
+}
+
+function pathOf({ instancePath, params, propertyName }: ErrorObject): string {
+  const steps = instancePath
+    .split('/')
+    .slice(1)
+    .map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'));
+  const key: unknown =
+    params.missingProperty ?? params.additionalProperty ?? params.propertyName ?? propertyName;
+  if (typeof key === 'string') steps.push(key);
+  return steps.join('.') || ROOT_PATH;
+}
+
+function explain({ keyword, params, parentSchema, message }: ErrorObject): string {
+  if (keyword === 'required') return 'is required';
+  if (keyword === 'additionalProperties') {
+    const known = isRecord(parentSchema?.properties) ? Object.keys(parentSchema.properties) : [];
+    return known.length > 0 ? `is not a known key; use ${known.join(', ')}` : 'is not a known key';
+  }
+  const hint: unknown = parentSchema?.['x-hint'];
+  if (typeof hint === 'string') return hint;
+  if (Array.isArray(params.allowedValues)) {
+    return `must be one of ${params.allowedValues.join(', ')}`;
+  }
+  return message ?? 'is not valid';
+}

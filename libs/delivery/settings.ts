@@ -1,0 +1,19 @@
+/** The keys of `system_config/edr` that govern publishing, as they apply on this node. */
+export interface IntakeSettings {
+  dedupe_window_ms: number;
+  keep_unrouted: boolean;
+  max_event_bytes: number;
+  max_request_bytes: number;
+  max_batch_events: number;
+  max_depth: number;
+}
+
+/** The keys of `system_config/edr` that govern retention. */
+export interface RetentionSettings {
+  dedupe_window_ms: number;
+  event_retention_ms: number;
+  attempt_retention_ms: number;
+  max_attempts_kept: number;
+  dead_letter_retention_ms: number;
+  max_history_bytes: number;
+}

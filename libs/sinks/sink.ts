@@ -1,0 +1,94 @@
+import type { Clock, EdrEvent, Logger, Schema } from '#core';
+
+interface Answer {
+  statusCode?: number;
+  /** The start of the other side's answer, as text. */
+  responseBody?: string;
+}
+
+export interface Delivered extends Answer {
+  result: 'delivered';
+  /** The broker took the message, but no queue wanted it. */
+  unrouted?: boolean;
+}
+
+/** Worth another try. */
+export interface Failed extends Answer {
+  result: 'failed';
+  /** In words for the destination's owner, with no secret. */
+  reason: string;
+  /** The other side asked for a pause. */
+  retryAfterMs?: number;
+  /** The other side says that it is gone for good. */
+  gone?: boolean;
+}
+
+/** This event can never go there, which says nothing about the destination's health. */
+export interface Rejected {
+  result: 'rejected';
+  reason: string;
+}
+
+export type Outcome = Delivered | Failed | Rejected;
+
+/** The engine's limit on an attempt. Not an `AbortSignal`, which is slow to make for each one. */
+export interface Deadline {
+  /**
+   * `abandon` is called when time is up, or at once if it already is, and replaces any earlier
+   * one. The engine has stopped waiting by then: the sink only frees what the attempt holds.
+   */
+  onExpiry(abandon: () => void): void;
+}
+
+/** The code that writes to one output. It connects when first used. */
+export interface Sink {
+  /** Makes one attempt, and answers with an outcome for each event, in order. Never rejects. */
+  send(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]>;
+  /** Sets the output up ahead of the first event. Rejects with what is wrong. */
+  prepare?(): Promise<void>;
+  /** Lets go of open files, as after SIGHUP. */
+  reopen?(): void;
+  /** Frees everything. No attempt is in flight, except abandoned ones. */
+  close(): Promise<void>;
+}
+
+/** How the engine must drive a sink. */
+export interface SinkTraits {
+  /** The most events in one attempt. */
+  maxBatch: number;
+  /** Deliveries go in order of acceptance, from one node at a time, whatever the policy says. */
+  ordered?: boolean;
+  /** A cap on attempts in flight, below the policy's. */
+  maxConcurrency?: number;
+  /** The output's own limit on an attempt, which comes before the policy's. */
+  timeoutMs?: number;
+  /** Whether the sink has a `prepare` that is worth running when the destination is saved. */
+  prepares?: boolean;
+}
+
+/** Checked options, ready to open. Holding one costs no connection, file or timer. */
+export interface Output {
+  readonly traits: SinkTraits;
+  open(limits: { connectTimeoutMs: number }): Sink;
+}
+
+/** What sinks know of this installation. */
+export interface SinkEnvironment {
+  clock: Clock;
+  logger: Logger;
+  dataDir: string;
+  fileRoots: readonly string[];
+  amqpUrl: string;
+  /** Sent as `User-Agent`. */
+  userAgent: string;
+}
+
+/** A backend type. */
+export interface SinkType {
+  /** Of its `options`, with `x-secret` on what must be masked. */
+  readonly schema: Schema;
+  /** Fills in what is generated once and then stored, such as a signing secret. */
+  complete?(options: Record<string, unknown>): Record<string, unknown>;
+  /** Throws `InvalidData`, with paths that start inside `options`. */
+  configure(options: unknown, environment: SinkEnvironment): Output;
+}

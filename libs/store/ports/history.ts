@@ -1,0 +1,31 @@
+import type { Page, PageRequest } from '#core';
+
+/** Named, capped lists of text: attempts, the audit record. */
+export interface History {
+  /** Adds entries, oldest first. None holds a line break. Only the newest `cap` stay readable. */
+  append(stream: string, entries: readonly string[], cap: number): Promise<void>;
+  /** Newest first. Each entry's `key` can start a page. */
+  read(stream: string, page: PageRequest): Promise<Page<{ key: string; text: string }>>;
+  drop(stream: string): Promise<void>;
+  streams(prefix: string): Promise<string[]>;
+}
+
+export interface RetentionRules {
+  eventsBefore: number;
+  /** Producers' ids are remembered from this time on, even if their events are removed. */
+  idsBefore: number;
+  /** Older dead letters are discarded. */
+  deadLettersBefore: number;
+  /** Entries of the history streams that start with `prefix` are removed. */
+  history: { prefix: string; before: number };
+  /** Past this size of events and those streams together, the oldest go early. */
+  maxBytes: number;
+}
+
+export interface Retention {
+  /**
+   * Does a few milliseconds of removal, and answers whether there is more to do. An event that
+   * a pending delivery or a dead letter needs is never removed.
+   */
+  step(rules: RetentionRules): Promise<boolean>;
+}

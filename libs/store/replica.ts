@@ -1,0 +1,204 @@
+import { Listeners, StaleRevision, Unavailable, errorMessage } from '#core';
+import type { Cancel, Logger } from '#core';
+import type { DocumentChange, Documents } from './ports/documents.js';
+import type { Sealer } from './sealer.js';
+
+const MAX_COMMIT_TRIES = 100;
+
+export interface Versioned<T> {
+  readonly id: string;
+  readonly revision: number;
+  readonly value: T;
+}
+
+export interface Change<T> {
+  id: string;
+  before?: Versioned<T>;
+  after?: Versioned<T>;
+}
+
+/** Names a collection and the type of its documents. */
+export class Collection<T> {
+  declare readonly valueType: T;
+  constructor(readonly name: string) {}
+}
+
+/** The writes of one update. Reads from the replica do not see them until they are committed. */
+export class Transaction {
+  readonly writes = new Map<string, { collection: string; id: string; value: unknown }>();
+
+  /** @param revision what the documents written here will have */
+  constructor(readonly revision: number) {}
+
+  put<T>({ name }: Collection<T>, id: string, value: T): Versioned<T> {
+    this.writes.set(placeOf(name, id), { collection: name, id, value });
+    return { id, revision: this.revision, value };
+  }
+
+  remove({ name }: Collection<unknown>, id: string): void {
+    this.writes.set(placeOf(name, id), { collection: name, id, value: null });
+  }
+}
+
+/**
+ * Every document, in memory, so that routing and authentication never read the store.
+ * Updates are serializable across nodes: one commits only if no document changed since it read.
+ */
+export class Replica {
+  private currentRevision = 0;
+  private readonly collections = new Map<string, Map<string, Versioned<unknown>>>();
+  private readonly watchers = new Map<string, Listeners<[Change<unknown>[]]>>();
+  private readonly settledListeners = new Listeners();
+  private queue: Promise<unknown> = Promise.resolve();
+  private waitingSync?: Promise<void>;
+
+  private constructor(
+    private readonly documents: Documents,
+    private readonly sealer: Sealer,
+  ) {}
+
+  static async load(documents: Documents, sealer: Sealer, logger: Logger): Promise<Replica> {
+    const replica = new Replica(documents, sealer);
+    documents.onChange(() => {
+      replica.sync().catch((error: unknown) => {
+        logger.warn({ error: errorMessage(error) }, 'could not read changed configuration');
+      });
+    });
+    await replica.sync();
+    return replica;
+  }
+
+  get revision(): number {
+    return this.currentRevision;
+  }
+
+  get<T>(collection: Collection<T>, id: string): Versioned<T> | undefined {
+    return this.all(collection).get(id);
+  }
+
+  all<T>({ name }: Collection<T>): ReadonlyMap<string, Versioned<T>> {
+    // The seal proves that this service wrote the document, under this collection's name.
+    return this.collection(name) as Map<string, Versioned<T>>;
+  }
+
+  /** Calls `listener` at once with what exists, then with each commit's changes as it applies. */
+  watch<T>(collection: Collection<T>, listener: (changes: Change<T>[]) => void): Cancel {
+    const watchers = this.watchers.get(collection.name) ?? new Listeners();
+    this.watchers.set(collection.name, watchers);
+    listener([...this.all(collection).values()].map((after) => ({ id: after.id, after })));
+    return watchers.add((changes) => listener(changes as Change<T>[]));
+  }
+
+  /** Called after all the watchers of a change have run. */
+  onChange(listener: () => void): Cancel {
+    return this.settledListeners.add(listener);
+  }
+
+  /** Resolves once this node knows of every commit that was answered before the call. */
+  sync(): Promise<void> {
+    this.waitingSync ??= this.inTurn(() => {
+      this.waitingSync = undefined;
+      return this.catchUp();
+    });
+    return this.waitingSync;
+  }
+
+  /** `change` runs again if another node commits first, so it must have no other effects. */
+  update<R>(change: (transaction: Transaction) => R | Promise<R>): Promise<R> {
+    return this.inTurn(async () => {
+      for (let tries = 0; tries < MAX_COMMIT_TRIES; tries++) {
+        await this.catchUp();
+        const transaction = new Transaction(this.currentRevision + 1);
+        const result = await change(transaction);
+        if (await this.commit(transaction)) return result;
+      }
+      throw new Unavailable('the configuration is being changed too often; try again');
+    });
+  }
+
+  private async commit({ revision, writes }: Transaction): Promise<boolean> {
+    if (writes.size === 0) return true;
+    const sealed = [...writes].map(([place, { collection, id, value }]) => ({
+      collection,
+      id,
+      revision,
+      value: value === null ? null : this.sealer.seal(JSON.stringify(value), place),
+    }));
+    if (!(await this.documents.commit(revision - 1, sealed))) return false;
+    this.apply(revision, sealed);
+    return true;
+  }
+
+  private async catchUp(): Promise<void> {
+    const { revision, complete, documents } = await this.documents.changesSince(
+      this.currentRevision,
+    );
+    if (revision === this.currentRevision) return;
+    this.apply(revision, complete ? [...documents, ...this.missingFrom(documents)] : documents);
+  }
+
+  private missingFrom(documents: DocumentChange[]): DocumentChange[] {
+    const present = new Set(documents.map(({ collection, id }) => placeOf(collection, id)));
+    return [...this.collections].flatMap(([collection, members]) =>
+      [...members.keys()]
+        .filter((id) => !present.has(placeOf(collection, id)))
+        .map((id) => ({ collection, id, revision: 0, value: null })),
+    );
+  }
+
+  private apply(revision: number, documents: DocumentChange[]): void {
+    // All are opened first, so that a failure leaves the replica as it was.
+    const opened = documents.map((document) => ({ ...document, after: this.open(document) }));
+    const changed = new Map<string, Change<unknown>[]>();
+    for (const { collection, id, after } of opened) {
+      const members = this.collection(collection);
+      const before = members.get(id);
+      if (before?.revision === after?.revision) continue;
+      if (after) members.set(id, after);
+      else members.delete(id);
+      const changes = changed.get(collection) ?? [];
+      changed.set(collection, changes);
+      changes.push({ id, before, after });
+    }
+    this.currentRevision = revision;
+    // In the order of first watching, so that what was built on a collection hears after it.
+    for (const [collection, watchers] of this.watchers) {
+      const changes = changed.get(collection);
+      if (changes) watchers.notify(changes);
+    }
+    this.settledListeners.notify();
+  }
+
+  private open({
+    collection,
+    id,
+    revision,
+    value,
+  }: DocumentChange): Versioned<unknown> | undefined {
+    if (value === null) return undefined;
+    return { id, revision, value: JSON.parse(this.sealer.open(value, placeOf(collection, id))) };
+  }
+
+  private collection(name: string): Map<string, Versioned<unknown>> {
+    const members = this.collections.get(name) ?? new Map<string, Versioned<unknown>>();
+    this.collections.set(name, members);
+    return members;
+  }
+
+  private inTurn<R>(work: () => Promise<R>): Promise<R> {
+    const result = this.queue.then(work);
+    this.queue = result.catch(() => undefined);
+    return result;
+  }
+}
+
+/** Refuses a write whose `If-Match` names another revision than the document has. */
+export function checkRevision(actual: number, expected: string | undefined): void {
+  if (expected !== undefined && expected !== String(actual)) {
+    throw new StaleRevision(`the document is at revision ${actual}; read it again`);
+  }
+}
+
+function placeOf(collection: string, id: string): string {
+  return `${collection}/${id}`;
+}

@@ -1,0 +1,57 @@
+// Installs and builds whatever is missing or stale. It runs before anything is installed, so it
+// uses Node's own modules only. Progress goes to stderr to keep stdout for the command that follows.
+import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { chmodSync, existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const STAMP = 'dist/.sources';
+const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
+const manifest = readJson('package.json');
+
+function run(command, args, options = {}) {
+  const { status, error } = spawnSync(command, args, { stdio: ['ignore', 2, 2], ...options });
+  if (status === 0) return;
+  console.error(`Failed: ${command} ${args.join(' ')}${error ? ` (${error.message})` : ''}`);
+  process.exit(1);
+}
+
+function isInstalled() {
+  // npm writes this file last, so an interrupted install lacks it.
+  if (!existsSync('node_modules/.package-lock.json')) return false;
+  const wanted = Object.entries({ ...manifest.dependencies, ...manifest.devDependencies });
+  return wanted.every(([name, version]) => {
+    const path = join('node_modules', name, 'package.json');
+    return existsSync(path) && readJson(path).version === version;
+  });
+}
+
+function hashOfSources() {
+  const sources = ['apps', 'libs', 'bench']
+    .filter((folder) => existsSync(folder))
+    .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
+    .filter((file) => file.endsWith('.ts') && !file.endsWith('.test.ts'));
+  const hash = createHash('sha256');
+  for (const file of ['package.json', 'tsconfig.json', ...sources.sort()]) {
+    hash.update(file).update(readFileSync(file));
+  }
+  return hash.digest('hex');
+}
+
+if (!isInstalled()) {
+  console.error('Installing dependencies. If SQLite has to be compiled, this takes two minutes.');
+  run('npm', ['ci', '--include=dev'], { shell: process.platform === 'win32' });
+}
+
+const hash = hashOfSources();
+if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== hash) {
+  console.error('Building.');
+  rmSync('dist', { recursive: true, force: true });
+  // Types are checked by `npm run check`; leaving that out here makes the first start quicker.
+  run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
+  if (existsSync(manifest.bin.edr)) chmodSync(manifest.bin.edr, 0o755);
+  writeFileSync(STAMP, hash);
+}
