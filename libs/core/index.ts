@@ -1,7 +1,9 @@
 export * from './binding.js';
 export * from './clock.js';
+export * from './conditions.js';
 export * from './errors.js';
 export * from './event.js';
+export * from './fields.js';
 export * from './ids.js';
 export * from './json-text.js';
 export * from './levels.js';
@@ -9,4 +11,6 @@ export * from './listeners.js';
 export * from './logger.js';
 export * from './paging.js';
 export * from './records.js';
+export * from './text.js';
+export * from './timestamp.js';
 export * from './validation.js';
