@@ -1,1 +1,2 @@
 export type * from './formatter.js';
+export * from './registry.js';

@@ -1,1 +1,3 @@
+export { generateSecret, verifySignature, type Verdict } from './http/signing.js';
+export * from './registry.js';
 export type * from './sink.js';

@@ -1,0 +1,76 @@
+import { gregorianSeconds, validator, type EdrEvent } from '#core';
+import schema from '#schemas/formatters/json.json' with { type: 'json' };
+import type { FormatterType } from './formatter.js';
+import { indent, normalizeKeys } from './json-rewrite.js';
+
+interface JsonOptions {
+  include_metadata?: boolean;
+  normalize?: boolean;
+  pretty?: boolean;
+  normalize_body?: boolean;
+}
+
+const KAZOO_NAMES = {
+  id: 'ID',
+  timestamp: 'Timestamp',
+  gregorian_time: 'Gregorian-Time',
+  app_name: 'App-Name',
+  app_version: 'App-Version',
+  event_type: 'Event-Type',
+  severity: 'Severity',
+  verbosity: 'Verbosity',
+  account_id: 'Account-ID',
+  account_tree: 'Account-Tree',
+  publisher_id: 'Publisher-ID',
+  node: 'Node',
+  body: 'Body',
+};
+
+type Names = typeof KAZOO_NAMES;
+
+const SNAKE_CASE_NAMES = Object.fromEntries(
+  Object.entries(KAZOO_NAMES).map(([name]) => [name, name]),
+) as Names;
+
+const readOptions = validator<JsonOptions>(schema);
+
+export const jsonFormat: FormatterType = {
+  schema,
+  create(input) {
+    const {
+      include_metadata: includeMetadata = true,
+      normalize = true,
+      pretty = false,
+      normalize_body: normalizeBody = false,
+    } = readOptions(input);
+    const names = normalize ? SNAKE_CASE_NAMES : KAZOO_NAMES;
+    return {
+      contentType: 'application/json',
+      format(event) {
+        const body = normalizeBody ? normalizeKeys(event.body) : event.body;
+        const record = includeMetadata ? withMetadata(event, body, names) : body;
+        return pretty ? indent(record) : record;
+      },
+    };
+  },
+};
+
+function withMetadata(event: EdrEvent, body: string, names: Names): string {
+  const quote = JSON.stringify;
+  const { appVersion, eventType } = event;
+  return (
+    `{"${names.id}":${quote(event.id)}` +
+    `,"${names.timestamp}":"${new Date(event.timestamp).toISOString()}"` +
+    `,"${names.gregorian_time}":${gregorianSeconds(event.timestamp)}` +
+    `,"${names.app_name}":${quote(event.appName)}` +
+    (appVersion === undefined ? '' : `,"${names.app_version}":${quote(appVersion)}`) +
+    (eventType === undefined ? '' : `,"${names.event_type}":${quote(eventType)}`) +
+    `,"${names.severity}":"${event.severity}"` +
+    `,"${names.verbosity}":"${event.verbosity}"` +
+    `,"${names.account_id}":${quote(event.accountId)}` +
+    `,"${names.account_tree}":${quote(event.accountTree)}` +
+    `,"${names.publisher_id}":${quote(event.publisherId)}` +
+    `,"${names.node}":${quote(event.node)}` +
+    `,"${names.body}":${body}}`
+  );
+}

@@ -1,0 +1,110 @@
+import { constants, type BigIntStats } from 'node:fs';
+import { mkdir, open, stat, type FileHandle } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { Turns } from './turns.js';
+
+const { O_APPEND, O_CREAT, O_NOFOLLOW, O_NONBLOCK, O_RDWR } = constants;
+// No following, because links were resolved and checked; no blocking, in case it is a pipe.
+const OPEN_FLAGS = O_RDWR | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK;
+const LINE_FEED = 0x0a;
+const CHUNK_LENGTH = 1 << 20;
+
+// Shared by all backends: undoing a failed write must not cut off another one's lines.
+const writers = new Turns();
+
+const identityOf = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
+
+/** An open file that takes whole lines, durably. */
+export class LineFile {
+  /** The size after the last write from here. At that size the file is known to end a line. */
+  private knownSize = 0;
+
+  private constructor(
+    private readonly handle: FileHandle,
+    private readonly identity: string,
+  ) {}
+
+  static async open(path: string): Promise<LineFile> {
+    const firstMade = await mkdir(dirname(path), { recursive: true });
+    const handle = await open(path, OPEN_FLAGS);
+    try {
+      const stats = await handle.stat({ bigint: true });
+      if (!stats.isFile()) throw new Error('it is not a regular file');
+      if (stats.size === 0n) await syncFolders(dirname(path), dirname(firstMade ?? path));
+      return new LineFile(handle, identityOf(stats));
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
+  }
+
+  /** False once it has been renamed, deleted or replaced. */
+  isAt(path: string): Promise<boolean> {
+    return stat(path, { bigint: true }).then(
+      (stats) => identityOf(stats) === this.identity,
+      () => false,
+    );
+  }
+
+  /** Writes all the lines and syncs once. After a failure, the file is as it was. */
+  append(lines: readonly string[]): Promise<void> {
+    return writers.take(this.identity, async () => {
+      const { size } = await this.handle.stat();
+      // An unfinished line is ended and not removed, because it may be someone else's text.
+      const start = (await this.endsLine(size)) ? '' : '\n';
+      let written = 0;
+      try {
+        for (const chunk of chunksOf(start, lines)) {
+          for (let offset = 0; offset < chunk.length;) {
+            const { bytesWritten } = await this.handle.write(chunk, offset);
+            offset += bytesWritten;
+            written += bytesWritten;
+          }
+        }
+        await this.handle.datasync();
+        this.knownSize = size + written;
+      } catch (error) {
+        await this.undo(size, written).catch(() => undefined);
+        throw error;
+      }
+    });
+  }
+
+  close(): Promise<void> {
+    return this.handle.close();
+  }
+
+  private async endsLine(size: number): Promise<boolean> {
+    if (size === 0 || size === this.knownSize) return true;
+    const { buffer, bytesRead } = await this.handle.read(Buffer.alloc(1), 0, 1, size - 1);
+    return bytesRead === 0 || buffer[0] === LINE_FEED;
+  }
+
+  private async undo(sizeBefore: number, written: number): Promise<void> {
+    const { size } = await this.handle.stat();
+    // At any other size, another program has changed the file meanwhile.
+    if (written > 0 && size === sizeBefore + written) await this.handle.truncate(sizeBefore);
+  }
+}
+
+function* chunksOf(start: string, lines: readonly string[]): Generator<Buffer> {
+  let text = start;
+  for (const line of lines) {
+    text += line + '\n';
+    if (text.length < CHUNK_LENGTH) continue;
+    yield Buffer.from(text);
+    text = '';
+  }
+  yield Buffer.from(text);
+}
+
+/** A new name outlives a power cut only once the folder that holds it is synced. */
+async function syncFolders(folder: string, highest: string): Promise<void> {
+  try {
+    const handle = await open(folder, 'r');
+    await handle.sync().finally(() => handle.close());
+  } catch {
+    // Not every system lets a folder be opened or synced.
+  }
+  if (folder.length > highest.length) await syncFolders(dirname(folder), highest);
+}

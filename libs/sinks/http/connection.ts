@@ -1,0 +1,36 @@
+import { Socket } from 'node:net';
+import { Client, type Dispatcher, type buildConnector } from 'undici';
+import type { HttpRequest } from './request.js';
+
+// The attempt's deadline is the only limit, which also spares undici's timers.
+const NO_TIMEOUTS = { headersTimeout: 0, bodyTimeout: 0 };
+
+/** One socket at a time, dialled when needed, for one request at a time. */
+export class Connection {
+  /** Whether the present socket has carried an answer. */
+  isReused = false;
+  private readonly client: Client;
+  private socket?: Socket;
+
+  constructor(origin: string, dial: buildConnector.connector) {
+    this.client = new Client(origin, {
+      ...NO_TIMEOUTS,
+      connect: (options, callback) => {
+        this.isReused = false;
+        // undici has no way to stop a dial, but its connector returns the socket.
+        const socket: unknown = dial(options, callback);
+        this.socket = socket instanceof Socket ? socket : undefined;
+      },
+    });
+  }
+
+  dispatch(request: HttpRequest, handler: Dispatcher.DispatchHandler): void {
+    this.client.dispatch(request, handler);
+  }
+
+  /** Ends the request in any state, also while connecting. */
+  destroy(): void {
+    this.client.destroy(() => undefined);
+    if (this.socket && !this.socket.destroyed) this.socket.destroy(new Error('closed'));
+  }
+}

@@ -1,0 +1,84 @@
+import { createSecureContext } from 'node:tls';
+import { buildConnector } from 'undici';
+import type { Clock } from '#core';
+import type { Deadline } from '../sink.js';
+import type { TlsSettings } from '../tls.js';
+import type { HttpAnswer } from './answer.js';
+import { Connection } from './connection.js';
+import { Exchange, type Connections } from './exchange.js';
+import type { HttpRequest } from './request.js';
+
+const MOST_DRAINING = 64;
+
+export interface TransportSettings {
+  url: URL;
+  tls: TlsSettings;
+  connectTimeoutMs: number;
+  clock: Clock;
+}
+
+/**
+ * The connections of one sink to its receiver. The engine limits how many requests are in flight,
+ * so none ever queues here. It is not an undici `Pool`, which hides the socket that a request is
+ * on: that is needed to stop a dial, and to tell a stale socket from a failing receiver.
+ */
+export class Transport implements Connections {
+  private readonly all = new Set<Connection>();
+  /** A stack, so that a few sockets stay warm and the rest time out. */
+  private readonly idle: Connection[] = [];
+  private readonly draining = new Set<Connection>();
+  private readonly connector: buildConnector.connector;
+  private isClosed = false;
+
+  constructor(private readonly settings: TransportSettings) {
+    const { url, tls, connectTimeoutMs } = settings;
+    this.connector = buildConnector({
+      timeout: connectTimeoutMs,
+      rejectUnauthorized: tls.rejectUnauthorized,
+      secureContext: url.protocol === 'https:' ? createSecureContext(tls) : undefined,
+    });
+  }
+
+  /** Rejects if no status came back. */
+  send(request: HttpRequest, deadline: Deadline): Promise<HttpAnswer> {
+    return new Promise((resolve, reject) => {
+      if (this.isClosed) throw new Error('the backend is closed');
+      const exchange = new Exchange(request, this, this.settings.clock, resolve, reject);
+      exchange.start();
+      deadline.onExpiry(() => exchange.abandon());
+    });
+  }
+
+  take(): Connection {
+    return this.idle.pop() ?? this.dial();
+  }
+
+  dial(): Connection {
+    const connection = new Connection(this.settings.url.origin, this.connector);
+    this.all.add(connection);
+    return connection;
+  }
+
+  giveBack(connection: Connection): void {
+    this.draining.delete(connection);
+    this.idle.push(connection);
+  }
+
+  discard(connection: Connection): void {
+    this.draining.delete(connection);
+    this.all.delete(connection);
+    // undici may be in the middle of a callback on this socket.
+    queueMicrotask(() => connection.destroy());
+  }
+
+  mayDrain(connection: Connection): boolean {
+    if (this.draining.size >= MOST_DRAINING) return false;
+    this.draining.add(connection);
+    return true;
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const connection of this.all) connection.destroy();
+  }
+}

@@ -1,0 +1,8 @@
+import { fileType } from './file/file-type.js';
+import { httpType } from './http/http-type.js';
+import type { SinkType } from './sink.js';
+
+export const sinkTypes: ReadonlyMap<string, SinkType> = new Map([
+  ['file', fileType],
+  ['http', httpType],
+]);
