@@ -1,0 +1,63 @@
+import { NotFound, validator } from '#core';
+import type { IntakeSettings, Policy, RetentionSettings } from '#delivery';
+import backendSchema from '#schemas/backend.json' with { type: 'json' };
+import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
+import authSchema from '#schemas/system-config/crossbar.auth.json' with { type: 'json' };
+import edrSchema from '#schemas/system-config/edr.json' with { type: 'json' };
+import tasksSchema from '#schemas/system-config/tasks.json' with { type: 'json' };
+import webhooksSchema from '#schemas/system-config/webhooks.json' with { type: 'json' };
+
+export type EdrSettings = IntakeSettings & RetentionSettings;
+
+export interface AuthSettings {
+  token_auth_expiry_s: number;
+}
+
+/** One document of system_config. `T` is its settings with every key resolved. */
+export interface Category<T = unknown> {
+  readonly name: string;
+  readonly defaults: Readonly<Record<string, unknown>>;
+  /** Takes any subset of the keys, so its answer is a whole `T` only if its input was whole. */
+  readonly check: (values: unknown) => T;
+}
+
+// Backends are documents of their own, not a setting that sections inherit.
+const { backends, ...edrSettings } = edrSchema.properties;
+
+export const EDR: Category<EdrSettings> = {
+  name: 'edr',
+  defaults: defaultsOf(edrSettings),
+  check: validator(edrSchema, backendSchema, policySchema),
+};
+
+export const WEBHOOKS: Category<Policy> = {
+  name: 'webhooks',
+  defaults: defaultsOf(policySchema.properties),
+  check: validator(webhooksSchema, policySchema),
+};
+
+export const AUTH: Category<AuthSettings> = {
+  name: 'crossbar.auth',
+  defaults: defaultsOf(authSchema.properties),
+  check: validator(authSchema),
+};
+
+const TASKS: Category = {
+  name: 'tasks',
+  defaults: defaultsOf(tasksSchema.properties),
+  check: validator(tasksSchema),
+};
+
+const CATEGORIES: readonly Category[] = [EDR, WEBHOOKS, AUTH, TASKS];
+
+export const CATEGORY_NAMES: readonly string[] = CATEGORIES.map(({ name }) => name);
+
+export function categoryNamed(name: string): Category {
+  const category = CATEGORIES.find((candidate) => candidate.name === name);
+  if (!category) throw new NotFound(`there is no such category; use ${CATEGORY_NAMES.join(', ')}`);
+  return category;
+}
+
+function defaultsOf(properties: Record<string, { default: unknown }>): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(properties).map(([key, rule]) => [key, rule.default]));
+}

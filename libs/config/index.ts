@@ -1,0 +1,10 @@
+export type { BackendView } from './backend-rules.js';
+export * from './backends.js';
+export type { AuthSettings, EdrSettings } from './categories.js';
+export * from './config-file.js';
+export * from './config-text.js';
+export * from './configuration.js';
+export type { Difference } from './differences.js';
+export * from './node-settings.js';
+export * from './registry.js';
+export * from './system-config.js';
