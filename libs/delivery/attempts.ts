@@ -1,0 +1,88 @@
+import { gregorianSeconds, sortableId, type EdrEvent } from '#core';
+import type { Outcome } from '#sinks';
+
+export const ATTEMPTS_PREFIX = 'attempts/';
+
+/** An attempt as the history keeps it: short, since there is one for every delivery. */
+interface StoredAttempt {
+  id: string;
+  event: string;
+  /** Only where it differs from the event's id. */
+  uid?: string;
+  at: number;
+  ms: number;
+  try: number;
+  left: number;
+  code?: number;
+  /** Present on failures only. */
+  reason?: string;
+  body?: string;
+  probe?: true;
+}
+
+export interface Attempt {
+  id: string;
+  event_id: string;
+  hook_id: string;
+  result: 'success' | 'failure';
+  reason: string | null;
+  try: number;
+  retries_left: number;
+  probe: boolean;
+  timestamp: number;
+  time: string;
+  duration_ms: number;
+  resp_status_code: number | null;
+  resp_body: string | null;
+  client_error: string | null;
+}
+
+export interface AttemptTiming {
+  startedAt: number;
+  endedAt: number;
+  isProbe: boolean;
+}
+
+export function encodeAttempt(
+  event: EdrEvent,
+  outcome: Outcome,
+  { startedAt, endedAt, isProbe }: AttemptTiming,
+  tries: { made: number; left: number },
+): string {
+  const stored: StoredAttempt = {
+    id: sortableId(endedAt),
+    event: event.id,
+    at: startedAt,
+    ms: endedAt - startedAt,
+    try: tries.made,
+    left: tries.left,
+  };
+  if (event.uid !== event.id) stored.uid = event.uid;
+  if (outcome.result !== 'rejected') stored.code = outcome.statusCode;
+  if (outcome.result !== 'delivered') stored.reason = outcome.reason;
+  if (outcome.result === 'failed') stored.body = outcome.responseBody;
+  if (isProbe) stored.probe = true;
+  return JSON.stringify(stored);
+}
+
+export function decodeAttempt(text: string, hookId: string): Attempt {
+  // Only `encodeAttempt` writes these streams.
+  const stored = JSON.parse(text) as StoredAttempt;
+  const reason = stored.reason ?? null;
+  return {
+    id: stored.id,
+    event_id: stored.event,
+    hook_id: hookId,
+    result: reason === null ? 'success' : 'failure',
+    reason,
+    try: stored.try,
+    retries_left: stored.left,
+    probe: stored.probe ?? false,
+    timestamp: gregorianSeconds(stored.at),
+    time: new Date(stored.at).toISOString(),
+    duration_ms: stored.ms,
+    resp_status_code: stored.code ?? null,
+    resp_body: stored.body ?? null,
+    client_error: stored.code === undefined ? reason : null,
+  };
+}

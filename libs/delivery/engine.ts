@@ -1,0 +1,142 @@
+import { atMost, errorMessage, type Cancel } from '#core';
+import { ATTEMPTS_PREFIX } from './attempts.js';
+import type { DestinationControl } from './control.js';
+import type { Destination, Destinations } from './destination.js';
+import type { HealthBoard } from './health/health-board.js';
+import { afterNewOutput, enabledByHand } from './health/health.js';
+import type { LaneContext } from './lane/context.js';
+import { Lane } from './lane/lane.js';
+import { unroutedCounter } from './lane/ledger.js';
+
+/** How long the answer to a save waits for the output to be set up. */
+const PREPARE_WAIT_MS = 2000;
+
+export interface EngineContext extends LaneContext {
+  destinations: Destinations;
+  health: HealthBoard;
+}
+
+/** Keeps a lane for each destination that has had work, in step with the configuration. */
+export class Engine implements DestinationControl {
+  private readonly lanes = new Map<string, Lane>();
+  private readonly known = new Map<string, Destination>();
+  private readonly preparing = new Map<string, Promise<void>>();
+  private readonly chores = new Set<Promise<void>>();
+  private subscriptions: Cancel[] = [];
+
+  constructor(private readonly context: EngineContext) {}
+
+  start(): void {
+    const { store, destinations, health } = this.context;
+    for (const destination of destinations.all()) {
+      this.known.set(destination.key, destination);
+      this.prepare(destination);
+      // Its lane has a failure count to forget, even if it has no work.
+      if (health.current(destination.key).failureCount > 0) this.wake(destination.key);
+    }
+    this.subscriptions = [
+      destinations.onChange((keys) => keys.forEach((key) => this.follow(key))),
+      store.outbox.onWork((keys) => keys.forEach((key) => this.wake(key))),
+      health.onChange((key) => this.wake(key)),
+    ];
+  }
+
+  async stop(): Promise<void> {
+    for (const cancel of this.subscriptions.splice(0)) cancel();
+    this.known.clear();
+    await Promise.all([...[...this.lanes.values()].map((lane) => lane.stop()), ...this.chores]);
+  }
+
+  reopenFiles(): void {
+    for (const lane of this.lanes.values()) lane.reopen();
+  }
+
+  disableReason(key: string): string | undefined {
+    const { destinations, health } = this.context;
+    return destinations.get(key)?.enabled ? health.current(key).disabled?.reason : undefined;
+  }
+
+  async recover(key: string): Promise<void> {
+    const { health } = this.context;
+    await health.of(key).refresh();
+    if (health.current(key).disabled) await health.change(key, enabledByHand);
+  }
+
+  async pending(key: string): Promise<number> {
+    return (await this.context.store.outbox.counts(key)).pending;
+  }
+
+  async prepared(key: string): Promise<void> {
+    const preparing = this.preparing.get(key);
+    if (preparing) await atMost(this.context.clock, PREPARE_WAIT_MS, preparing);
+  }
+
+  /** Removes all that the store holds for a deleted destination. It may be repeated. */
+  async purge(key: string): Promise<void> {
+    const { store, health } = this.context;
+    const lane = this.lanes.get(key);
+    this.lanes.delete(key);
+    await lane?.stop();
+    // The counter goes first: after a crash, the others can be listed and it cannot.
+    await store.counters.remove(unroutedCounter(key));
+    await store.history.drop(ATTEMPTS_PREFIX + key);
+    await health.remove(key);
+    await store.outbox.drop(key);
+  }
+
+  private wake(key: string): void {
+    const destination = this.known.get(key);
+    if (destination) this.laneOf(destination).wake();
+  }
+
+  private follow(key: string): void {
+    const { destinations, health, store } = this.context;
+    const before = this.known.get(key);
+    const after = destinations.get(key);
+    if (!after) {
+      this.known.delete(key);
+      return this.inBackground(this.purge(key), 'could not clean up after a deleted destination');
+    }
+
+    this.known.set(key, after);
+    const isNewOutput = after.output !== before?.output;
+    const wasEnabled = before && !before.enabled && after.enabled;
+    if (before && isNewOutput) health.of(key).apply(afterNewOutput);
+    if (wasEnabled) {
+      health.of(key).apply(enabledByHand);
+      this.inBackground(store.outbox.hasten(key), 'could not hasten waiting retries');
+    }
+    // A lane may also be owed work that was announced before this node knew the destination.
+    this.laneOf(after).update(after);
+    if (isNewOutput || wasEnabled) this.prepare(after);
+  }
+
+  private prepare(destination: Destination): void {
+    const { key, enabled, output } = destination;
+    if (!enabled || !output.traits.prepares) return;
+    const preparing = this.laneOf(destination)
+      .prepare()
+      .then(() => {
+        if (this.preparing.get(key) === preparing) this.preparing.delete(key);
+      });
+    this.preparing.set(key, preparing);
+  }
+
+  private laneOf(destination: Destination): Lane {
+    let lane = this.lanes.get(destination.key);
+    if (!lane) {
+      lane = new Lane(destination, this.context.health.of(destination.key), this.context);
+      this.lanes.set(destination.key, lane);
+    }
+    return lane;
+  }
+
+  private inBackground(work: Promise<void>, complaint: string): void {
+    const chore: Promise<void> = work
+      .catch((error: unknown) =>
+        this.context.logger.warn({ error: errorMessage(error) }, complaint),
+      )
+      .finally(() => this.chores.delete(chore));
+    this.chores.add(chore);
+  }
+}

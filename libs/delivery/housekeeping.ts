@@ -1,0 +1,56 @@
+import { errorMessage } from '#core';
+import type { Replica } from '#store';
+import { ATTEMPTS_PREFIX } from './attempts.js';
+import type { Engine, EngineContext } from './engine.js';
+
+const RETENTION_INTERVAL_MS = 1000;
+/** Leaves the rest of each interval to publishing and delivery. */
+const RETENTION_BUDGET_MS = 400;
+const ORPHAN_INTERVAL_MS = 600_000;
+
+/** The scheduled work that keeps the store from growing. */
+export class Housekeeping {
+  constructor(private readonly context: EngineContext & { replica: Replica; engine: Engine }) {}
+
+  async start(): Promise<void> {
+    const { store, logger } = this.context;
+    await store.jobs.every('retention', RETENTION_INTERVAL_MS, () => this.applyRetention());
+    await store.jobs.every('orphans', ORPHAN_INTERVAL_MS, () => this.purgeOrphans());
+    this.purgeOrphans().catch((error: unknown) => {
+      logger.warn({ error: errorMessage(error) }, 'could not look for deleted destinations');
+    });
+  }
+
+  private async applyRetention(): Promise<void> {
+    const { store, clock, settings } = this.context;
+    const now = clock.now();
+    const kept = settings();
+    const rules = {
+      eventsBefore: now - kept.event_retention_ms,
+      idsBefore: now - kept.dedupe_window_ms,
+      deadLettersBefore: now - kept.dead_letter_retention_ms,
+      history: { prefix: ATTEMPTS_PREFIX, before: now - kept.attempt_retention_ms },
+      maxBytes: kept.max_history_bytes,
+    };
+    let more = true;
+    while (more && clock.now() - now < RETENTION_BUDGET_MS) {
+      more = await store.retention.step(rules);
+    }
+  }
+
+  /** Finishes deletions that a crash cut short. */
+  private async purgeOrphans(): Promise<void> {
+    const { store, health, replica, destinations, engine } = this.context;
+    const streams = await store.history.streams(ATTEMPTS_PREFIX);
+    const keys = new Set([
+      ...(await store.outbox.allCounts()).keys(),
+      ...(await health.storedKeys()),
+      ...streams.map((stream) => stream.slice(ATTEMPTS_PREFIX.length)),
+    ]);
+    // After the listing, so that a destination just made on another node is not taken for deleted.
+    await replica.sync();
+    for (const key of keys) {
+      if (!destinations.get(key)) await engine.purge(key);
+    }
+  }
+}

@@ -1,0 +1,23 @@
+import type { Store } from '#store';
+import type { Destination } from './destination.js';
+import type { HealthBoard } from './health/health-board.js';
+import { withoutFailures } from './health/health.js';
+
+/** What a destination's owner can do to its lane. */
+export class LaneActions {
+  constructor(private readonly context: { store: Store; health: HealthBoard }) {}
+
+  async replayDeadLetters({ key }: Destination, ids?: string[]): Promise<{ replayed: number }> {
+    return { replayed: await this.context.store.deadLetters.replay(key, ids) };
+  }
+
+  async discardDeadLetters({ key }: Destination, ids?: string[]): Promise<{ discarded: number }> {
+    return { discarded: await this.context.store.deadLetters.discard(key, ids) };
+  }
+
+  async resetFailures({ key }: Destination): Promise<{ failure_count: number }> {
+    const { health } = this.context;
+    await health.change(key, withoutFailures);
+    return { failure_count: health.current(key).failureCount };
+  }
+}

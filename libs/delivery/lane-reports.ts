@@ -1,0 +1,117 @@
+import { eventSeenBy, type Clock, type EdrEvent, type Page, type PageRequest } from '#core';
+import type { Store } from '#store';
+import { ATTEMPTS_PREFIX, decodeAttempt, type Attempt } from './attempts.js';
+import type { Destination } from './destination.js';
+import type { HealthBoard } from './health/health-board.js';
+import { gateOf, type Gate } from './health/health.js';
+import { unroutedCounter } from './lane/ledger.js';
+
+const SCAN_SIZE = 1000;
+
+export interface DestinationStatus {
+  state: 'active' | 'backing_off' | 'auto_disabled' | 'disabled';
+  matched: number;
+  delivered: number;
+  pending: number;
+  dead: number;
+  discarded: number;
+  /** Delivered to a broker on which no queue wanted them. */
+  unrouted: number;
+  failure_count: number;
+  oldest_pending_ms: number | null;
+  last_error: string | null;
+  last_error_at: string | null;
+  next_probe_at: string | null;
+}
+
+export interface DeadLetterReport {
+  id: string;
+  event: EdrEvent;
+  tries: number;
+  last_error: string | null;
+  died_at: string;
+}
+
+/** What a destination's owner can read about its lane. */
+export class LaneReports {
+  constructor(private readonly context: { store: Store; health: HealthBoard; clock: Clock }) {}
+
+  async status({ key, enabled, policy }: Destination): Promise<DestinationStatus> {
+    const { store, health, clock } = this.context;
+    const [counts, unrouted] = await Promise.all([
+      store.outbox.counts(key),
+      store.counters.read(unroutedCounter(key)),
+      health.of(key).refresh(),
+    ]);
+    const { matched, delivered, pending, dead, discarded, oldestPendingAt } = counts;
+    const { failureCount, lastError } = health.current(key);
+    const gate = gateOf(health.current(key), policy);
+    const now = clock.now();
+    return {
+      state: enabled ? stateOf(gate, now) : 'disabled',
+      matched,
+      delivered,
+      pending,
+      dead,
+      discarded,
+      unrouted: unrouted.value,
+      failure_count: failureCount,
+      oldest_pending_ms: oldestPendingAt === undefined ? null : Math.max(0, now - oldestPendingAt),
+      last_error: lastError?.message ?? null,
+      last_error_at: lastError ? timeText(lastError.at) : null,
+      next_probe_at: enabled && gate.pace === 'probe' ? timeText(Math.max(gate.from, now)) : null,
+    };
+  }
+
+  /** Newest first. The history is capped, so a filter may read all of it. */
+  async attempts(
+    { key, name }: Destination,
+    { limit, startKey }: PageRequest,
+    filter: { result?: Attempt['result']; eventId?: string } = {},
+  ): Promise<Page<Attempt>> {
+    const { result, eventId } = filter;
+    const items: Attempt[] = [];
+    let scan: PageRequest | undefined = {
+      limit: result || eventId ? SCAN_SIZE : limit + 1,
+      startKey,
+    };
+    while (scan) {
+      const page: Page<{ key: string; text: string }> = await this.context.store.history.read(
+        ATTEMPTS_PREFIX + key,
+        scan,
+      );
+      for (const entry of page.items) {
+        const attempt = decodeAttempt(entry.text, name);
+        if (result && attempt.result !== result) continue;
+        if (eventId && attempt.event_id !== eventId) continue;
+        if (items.length === limit) return { items, nextKey: entry.key };
+        items.push(attempt);
+      }
+      scan = page.nextKey ? { limit: SCAN_SIZE, startKey: page.nextKey } : undefined;
+    }
+    return { items };
+  }
+
+  async deadLetters(destination: Destination, page: PageRequest): Promise<Page<DeadLetterReport>> {
+    const { items, nextKey } = await this.context.store.deadLetters.list(destination.key, page);
+    return {
+      nextKey,
+      items: items.map(({ id, event, progress, diedAt }) => ({
+        id,
+        event: eventSeenBy(event, destination.accountId),
+        tries: progress.tries,
+        last_error: progress.lastError ?? null,
+        died_at: timeText(diedAt),
+      })),
+    };
+  }
+}
+
+function stateOf({ pace, from }: Gate, now: number): DestinationStatus['state'] {
+  if (pace === 'probe' || pace === 'closed') return 'auto_disabled';
+  return pace === 'single' || from > now ? 'backing_off' : 'active';
+}
+
+function timeText(unixMs: number): string {
+  return new Date(unixMs).toISOString();
+}

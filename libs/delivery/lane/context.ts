@@ -1,0 +1,13 @@
+import type { Clock, Logger } from '#core';
+import type { Store } from '#store';
+import type { RetentionSettings } from '../settings.js';
+
+export interface LaneContext {
+  store: Store;
+  clock: Clock;
+  logger: Logger;
+  settings: () => RetentionSettings;
+}
+
+/** The wait before asking a store that is full or away again. */
+export const STORE_RETRY_MS = 500;

@@ -1,0 +1,129 @@
+import type { Failed, Outcome } from '#sinks';
+import type { Delivery, Progress } from '#store';
+import { encodeAttempt, type AttemptTiming } from '../attempts.js';
+import type { Policy } from '../destination.js';
+import { afterFailure, afterSuccess, counts, type Failure } from '../health/health.js';
+import type { SharedHealth } from '../health/shared-health.js';
+import type { Ledger } from './ledger.js';
+
+const MAX_JITTER = 0.2;
+const NO_OUTCOME: Failed = { result: 'failed', reason: 'the output reported no outcome' };
+
+export interface EndedAttempt extends AttemptTiming {
+  deliveries: readonly Delivery[];
+  outcomes: readonly Outcome[];
+  policy: Policy;
+  ordered: boolean;
+}
+
+export interface Verdict {
+  succeeded: boolean;
+  failed: boolean;
+}
+
+/** Turns the outcomes of an attempt into health, settlements and history. */
+export class Judge {
+  /** Kept here because a healthy lane's successes are not written to its shared health. */
+  private lastSuccessAt = 0;
+
+  constructor(
+    private readonly health: SharedHealth,
+    private readonly ledger: Ledger,
+  ) {}
+
+  judge(attempt: EndedAttempt): Verdict {
+    const { deliveries, outcomes, policy, ordered } = attempt;
+    const failures: [Delivery, Failed][] = [];
+    let succeeded = false;
+
+    deliveries.forEach((delivery, index) => {
+      const { id, progress } = delivery;
+      const outcome = outcomes[index] ?? NO_OUTCOME;
+      if (outcome.result === 'delivered') {
+        succeeded = true;
+        if (outcome.unrouted) this.ledger.countUnrouted();
+        if (policy.log_successful_attempts) this.record(attempt, delivery, outcome, 0);
+        this.ledger.settle({ as: 'delivered', id });
+      } else if (outcome.result === 'rejected') {
+        this.record(attempt, delivery, outcome, 0);
+        const last = { ...progress, tries: progress.tries + 1, lastError: outcome.reason };
+        this.ledger.settle({ as: 'dead', id, progress: last });
+      } else if (ordered && failures.length > 0) {
+        // Those behind a failing delivery wait for it, and use up no attempts of their own.
+        this.ledger.settle({ as: 'released', id });
+      } else {
+        failures.push([delivery, outcome]);
+      }
+    });
+
+    if (succeeded) this.noteSuccess(attempt.endedAt);
+    const [first] = failures;
+    if (first) {
+      const blamed =
+        ordered || (!succeeded && failures.some(([{ progress }]) => this.mayCount(progress)));
+      const counted = this.noteFailure(attempt, first[1], blamed);
+      const stretch = 1 + Math.random() * MAX_JITTER;
+      for (const [delivery, outcome] of failures) {
+        this.retryOrGiveUp(attempt, delivery, outcome, { counted, stretch });
+      }
+    }
+    return { succeeded, failed: first !== undefined };
+  }
+
+  /** A delivery that keeps failing while others succeed says nothing about the destination. */
+  private mayCount({ counted, firstFailedAt }: Progress): boolean {
+    const lastSuccessAt = Math.max(this.lastSuccessAt, this.health.current.lastSuccessAt);
+    return !counted && (firstFailedAt === undefined || lastSuccessAt < firstFailedAt);
+  }
+
+  private noteSuccess(at: number): void {
+    this.lastSuccessAt = at;
+    const { failureCount, disabled } = this.health.current;
+    if (failureCount > 0 || disabled) this.health.apply((health) => afterSuccess(health, at));
+  }
+
+  private noteFailure(attempt: EndedAttempt, outcome: Failed, blamesDestination: boolean): boolean {
+    const { startedAt, endedAt: at, isProbe, policy } = attempt;
+    const { reason, retryAfterMs, gone } = outcome;
+    const failure: Failure = {
+      startedAt,
+      at,
+      isProbe,
+      reason,
+      retryAfterMs,
+      gone,
+      blamesDestination,
+    };
+    const counted = counts(this.health.current, failure);
+    this.health.apply((health) => afterFailure(health, failure, policy));
+    return counted;
+  }
+
+  private retryOrGiveUp(
+    attempt: EndedAttempt,
+    delivery: Delivery,
+    outcome: Failed,
+    { counted, stretch }: { counted: boolean; stretch: number },
+  ): void {
+    const { endedAt, isProbe, policy } = attempt;
+    const { id, progress: before } = delivery;
+    const waits = policy.retry_schedule_ms;
+    const progress: Progress = {
+      ...before,
+      tries: before.tries + (isProbe ? 0 : 1),
+      firstFailedAt: before.firstFailedAt ?? endedAt,
+      counted: before.counted || counted,
+      lastError: outcome.reason,
+    };
+    this.record(attempt, delivery, outcome, Math.max(0, waits.length - progress.tries + 1));
+
+    const wait = isProbe ? 0 : waits[before.tries];
+    if (wait === undefined) return this.ledger.settle({ as: 'dead', id, progress });
+    this.ledger.settle({ as: 'retry', id, progress, dueAt: endedAt + Math.round(wait * stretch) });
+  }
+
+  private record(attempt: EndedAttempt, delivery: Delivery, outcome: Outcome, left: number): void {
+    const tries = { made: delivery.progress.tries + 1, left };
+    this.ledger.record(encodeAttempt(delivery.event, outcome, attempt, tries));
+  }
+}

@@ -1,0 +1,233 @@
+import { atMost, errorMessage } from '#core';
+import type { Delivery } from '#store';
+import type { Destination } from '../destination.js';
+import { gateOf, withError, withoutFailures, type Gate } from '../health/health.js';
+import type { SharedHealth } from '../health/shared-health.js';
+import { Alarm } from './alarm.js';
+import type { LaneContext } from './context.js';
+import { Feed } from './feed.js';
+import { Judge } from './judge.js';
+import { Ledger } from './ledger.js';
+import { Outlet } from './outlet.js';
+import { Turn } from './turn.js';
+
+/** After this long without an attempt, a lane gives up its connections and its lease. */
+const REST_AFTER_MS = 60_000;
+const LAST_WRITE_TIMEOUT_MS = 5000;
+
+export function isOrdered({ policy, output }: Destination): boolean {
+  return policy.ordered || output.traits.ordered === true;
+}
+
+/**
+ * One destination's work on this node. Whatever happens (new work, a result, a timer, a change)
+ * ends in `advance`, which looks at the present state and does what is due.
+ */
+export class Lane {
+  private readonly ledger: Ledger;
+  private readonly feed: Feed;
+  private readonly judge: Judge;
+  private readonly turn: Turn;
+  private readonly alarm: Alarm;
+  private outlet?: Outlet;
+  private outletsClosed = Promise.resolve();
+  private pace: Gate['pace'] = 'full';
+  private inFlight = 0;
+  /** Attempts allowed in flight. It starts again from one after trouble, and grows with success. */
+  private window = Infinity;
+  private lastActiveAt = 0;
+  private expiryCheckedFor = 0;
+  private wakes = 0;
+  private stopped = false;
+  private onDrained?: () => void;
+
+  constructor(
+    private destination: Destination,
+    private readonly health: SharedHealth,
+    private readonly context: LaneContext,
+  ) {
+    const advance = (): void => this.advance();
+    this.ledger = new Ledger(destination.key, context, advance);
+    this.feed = new Feed(destination.key, context, this.ledger, advance);
+    this.judge = new Judge(health, this.ledger);
+    this.turn = new Turn(destination.key, context);
+    this.alarm = new Alarm(context.clock, advance);
+  }
+
+  wake(): void {
+    this.wakes++;
+    this.feed.expectWork();
+    this.advance();
+  }
+
+  update(destination: Destination): void {
+    this.destination = destination;
+    if (this.outlet && !this.outlet.suits(destination)) this.closeOutlet();
+    this.feed.rewind();
+    this.wake();
+  }
+
+  reopen(): void {
+    this.outlet?.sink.reopen?.();
+  }
+
+  /** Sets the output up ahead of the first event. What is wrong shows in the status. */
+  async prepare(): Promise<void> {
+    const { clock } = this.context;
+    const { output } = this.destination;
+    try {
+      if (output.traits.ordered && !this.turn.isHeld && (await this.turn.ask()) !== 'held') return;
+      if (this.stopped) return;
+      this.lastActiveAt = clock.now();
+      await this.openOutlet().sink.prepare?.();
+    } catch (error) {
+      if (output !== this.destination.output) return;
+      const at = clock.now();
+      this.health.apply((health) => withError(health, errorMessage(error), at));
+    } finally {
+      this.advance();
+    }
+  }
+
+  /** Finishes the attempts in flight, and gives back what was only claimed. */
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.alarm.clear();
+    const feedClosed = this.feed.close();
+    if (this.inFlight > 0) await new Promise<void>((resolve) => (this.onDrained = resolve));
+    const written = feedClosed.then(() => this.ledger.flush());
+    await atMost(this.context.clock, LAST_WRITE_TIMEOUT_MS, written);
+    this.closeOutlet();
+    await Promise.all([this.ledger.abandon(), this.outletsClosed]);
+    await this.turn.giveUp();
+  }
+
+  private advance(): void {
+    if (this.stopped) return;
+    const now = this.context.clock.now();
+    const gate = gateOf(this.health.current, this.destination.policy);
+    if (gate.pace !== this.pace) {
+      this.pace = gate.pace;
+      this.window = 1;
+      this.feed.rewind();
+      this.feed.expectWork();
+    }
+
+    if (this.destination.enabled && gate.from <= now && this.hasTurn(now)) {
+      this.send(now);
+    } else {
+      if (this.feed.size > 0) this.feed.rewind();
+      if (this.destination.enabled && gate.from > now) this.alarm.ringBy(gate.from);
+    }
+
+    const isQuiet = this.inFlight === 0 && !this.feed.isClaiming && this.ledger.unwritten === 0;
+    if (isQuiet) this.tidy(now);
+  }
+
+  /** Order, pauses and probes hold across nodes because one node at a time runs such a lane. */
+  private get isShared(): boolean {
+    return this.pace === 'full' && !isOrdered(this.destination);
+  }
+
+  private hasTurn(now: number): boolean {
+    const { turn, feed } = this;
+    if (this.isShared || turn.isHeld) return true;
+    if (feed.isExhausted || turn.isChanging) return false;
+    if (now < turn.nextAskAt) {
+      this.alarm.ringBy(turn.nextAskAt);
+      return false;
+    }
+    const { wakes } = this;
+    void turn.ask().then((answer) => {
+      if (answer === 'idle' && wakes === this.wakes) feed.expectWork(false);
+      this.advance();
+    });
+    return false;
+  }
+
+  private send(now: number): void {
+    const { policy, output } = this.destination;
+    const { maxBatch, maxConcurrency = Infinity } = output.traits;
+    const ordered = isOrdered(this.destination);
+    const isFullPace = this.pace === 'full';
+    const slots =
+      ordered || !isFullPace ? 1 : Math.min(policy.concurrency, maxConcurrency, this.window);
+    // A sink that does not keep order by itself could deliver past a failure within a batch.
+    const batchSize = isFullPace && (!ordered || output.traits.ordered) ? maxBatch : 1;
+
+    while (this.inFlight < slots && this.feed.size > 0) {
+      this.attempt(this.feed.take(batchSize), now);
+    }
+    this.feed.refill({
+      capacity: slots * batchSize,
+      prefetch: isFullPace,
+      hungry: this.inFlight < slots,
+      ordered,
+      probe: this.pace === 'probe',
+    });
+  }
+
+  private attempt(deliveries: Delivery[], startedAt: number): void {
+    const { destination } = this;
+    const { policy } = destination;
+    const isProbe = this.pace === 'probe';
+    const ordered = isOrdered(destination);
+    const events = deliveries.map(({ event }) => event);
+
+    this.inFlight++;
+    this.openOutlet().attempt(destination, events, (outcomes) => {
+      const endedAt = (this.lastActiveAt = this.context.clock.now());
+      const attempt = { deliveries, outcomes, policy, ordered, startedAt, endedAt, isProbe };
+      const { succeeded, failed } = this.judge.judge(attempt);
+      this.feed.done(deliveries);
+      if (succeeded) this.window++;
+      if (isProbe || (failed && ordered)) {
+        this.feed.rewind();
+        this.feed.expectWork();
+      }
+      if (--this.inFlight === 0) this.onDrained?.();
+      this.advance();
+    });
+  }
+
+  /** What a lane with nothing in hand does: rest, and forget old failures. */
+  private tidy(now: number): void {
+    const restAt = this.lastActiveAt + REST_AFTER_MS;
+    if (now >= restAt) this.closeOutlet();
+    else if (this.outlet || this.turn.isHeld) this.alarm.ringBy(restAt);
+    if (this.turn.isHeld && (now >= restAt || this.isShared)) {
+      void this.turn.giveUp().then(() => {
+        if (this.turn.isHeld) this.alarm.ringBy(now + REST_AFTER_MS);
+        else this.advance();
+      });
+    }
+
+    const { failureCount, disabled, lastFailureAt } = this.health.current;
+    if (failureCount === 0 || disabled || this.expiryCheckedFor === lastFailureAt) return;
+    const expiresAt = lastFailureAt + this.destination.policy.attempt_failure_expiry_ms;
+    if (now < expiresAt) this.alarm.ringBy(expiresAt);
+    else void this.forgetFailures(lastFailureAt);
+  }
+
+  private async forgetFailures(lastFailureAt: number): Promise<void> {
+    this.expiryCheckedFor = lastFailureAt;
+    const counts = await this.context.store.outbox.counts(this.destination.key).catch(() => null);
+    if (counts?.pending !== 0) return;
+    this.health.apply((health) =>
+      health.lastFailureAt === lastFailureAt ? withoutFailures(health) : health,
+    );
+    this.advance();
+  }
+
+  private openOutlet(): Outlet {
+    return (this.outlet ??= new Outlet(this.destination, this.context));
+  }
+
+  private closeOutlet(): void {
+    if (this.outlet)
+      this.outletsClosed = Promise.all([this.outletsClosed, this.outlet.close()]).then(
+        () => undefined,
+      );
+    this.outlet = undefined;
+  }
+}
