@@ -5,3 +5,4 @@ export type * from './ports/outbox.js';
 export type * from './ports/store.js';
 export * from './replica.js';
 export * from './sealer.js';
+export * from './sqlite/store.js';

@@ -1,0 +1,69 @@
+import { errorMessage } from '#core';
+import type { Answer, Call, Method } from '../protocol.js';
+import type { Database } from './database.js';
+import { isStorageFault } from './space.js';
+import { createTables, type Tables } from './tables.js';
+
+/** What someone is told has happened. Losing any other write only repeats work. */
+const SYNCED: ReadonlySet<Method> = new Set<Method>([
+  'intake.append',
+  'documents.commit',
+  'cells.swap',
+  'cells.remove',
+  'deadLetters.replay',
+  'deadLetters.discard',
+  'deadLetters.skip',
+  'events.requeue',
+  'lanes.detach',
+]);
+
+type Handler = (...values: unknown[]) => unknown;
+
+/** Group commit: runs calls in order, in one transaction and with at most one sync. */
+export class Committer {
+  private readonly tables: Tables;
+  private readonly handlers = new Map<Method, Handler>();
+
+  constructor(private readonly db: Database) {
+    this.tables = createTables(db);
+  }
+
+  run(calls: readonly Call[]): Answer[] {
+    try {
+      return this.commit(calls);
+    } catch (error) {
+      if (isStorageFault(error)) this.tables.space.recoverFromFault();
+      // One by one, so that a call fails only through its own fault.
+      return calls.flatMap((call) => this.runAlone(call));
+    }
+  }
+
+  private runAlone(call: Call): Answer[] {
+    try {
+      return this.commit([call]);
+    } catch (error) {
+      const unavailable = isStorageFault(error);
+      if (unavailable) this.tables.space.recoverFromFault();
+      return [{ failure: errorMessage(error), unavailable }];
+    }
+  }
+
+  private commit(calls: readonly Call[]): Answer[] {
+    const synced = calls.some(([method]) => SYNCED.has(method));
+    return this.db.transaction(synced, () =>
+      calls.map(([method, values]) => ({ value: this.handler(method)(...values) })),
+    );
+  }
+
+  private handler(method: Method): Handler {
+    let handler = this.handlers.get(method);
+    if (!handler) {
+      // `Method` admits only the names of tables and their methods.
+      const [tableName, name] = method.split('.') as [keyof Tables, string];
+      const table = this.tables[tableName];
+      handler = (Reflect.get(table, name) as Handler).bind(table);
+      this.handlers.set(method, handler);
+    }
+    return handler;
+  }
+}

@@ -1,0 +1,88 @@
+import type Sqlite from 'better-sqlite3';
+
+/** How many rows one step of a long job may touch before other calls get their turn. */
+export const STEP_ROWS = 500;
+
+/** A connection that prepares each statement once, and rolls memory back along with the file. */
+export class Database {
+  readonly statements: Map<string, Sqlite.Statement> = new Map();
+  private undos: (() => void)[] = [];
+  private syncing?: boolean;
+
+  constructor(readonly sqlite: Sqlite.Database) {}
+
+  /** Answers with the number of rows changed. */
+  run(sql: string, ...values: unknown[]): number {
+    return this.prepared(sql).run(...values).changes;
+  }
+
+  get<Row>(sql: string, ...values: unknown[]): Row | undefined {
+    return this.prepared<Row>(sql).get(...values);
+  }
+
+  /** For a row that must exist. */
+  one<Row>(sql: string, ...values: unknown[]): Row {
+    const row = this.get<Row>(sql, ...values);
+    if (row === undefined) throw new Error(`the store is damaged: no row for ${sql}`);
+    return row;
+  }
+
+  all<Row>(sql: string, ...values: unknown[]): Row[] {
+    return this.prepared<Row>(sql).all(...values);
+  }
+
+  /** Reads only as far as the caller does. Nothing can be written meanwhile. */
+  *each<Row>(sql: string, ...values: unknown[]): Generator<Row> {
+    yield* this.prepared<Row>(sql).iterate(...values);
+  }
+
+  pragma(name: string): number {
+    return Number(this.sqlite.pragma(name, { simple: true }));
+  }
+
+  /** Without `synced`, a commit outlives the process but maybe not a power cut. */
+  transaction<T>(synced: boolean, work: () => T): T {
+    if (synced !== this.syncing) this.sqlite.exec(`PRAGMA synchronous = ${synced ? 2 : 1}`);
+    this.syncing = synced;
+    this.run('BEGIN');
+    try {
+      const result = work();
+      this.run('COMMIT');
+      return result;
+    } catch (error) {
+      for (const undo of this.undos.reverse()) undo();
+      // After some errors SQLite has already rolled back.
+      if (this.sqlite.inTransaction) this.run('ROLLBACK');
+      throw error;
+    } finally {
+      this.undos = [];
+    }
+  }
+
+  /** Every change to memory registers its reverse, so that only committed changes last. */
+  onRollback(undo: () => void): void {
+    this.undos.push(undo);
+  }
+
+  private prepared<Row>(sql: string): Sqlite.Statement<unknown[], Row> {
+    let statement = this.statements.get(sql);
+    if (!statement) {
+      statement = this.sqlite.prepare(sql);
+      this.statements.set(sql, statement);
+    }
+    return statement as Sqlite.Statement<unknown[], Row>;
+  }
+}
+
+/** The values for `column >= ? AND column < CAST(? AS TEXT)` that select texts by their start. */
+export function prefixRange(prefix: string): [string, Buffer] {
+  // No UTF-8 text holds this byte.
+  return [prefix, Buffer.concat([Buffer.from(prefix), Buffer.of(0xff)])];
+}
+
+/** Reserves `count` numbers that were never used, and answers with the first. */
+export function takeSerials(db: Database, count: number): number {
+  const { serial } = db.one<{ serial: number }>('SELECT serial FROM totals');
+  db.run('UPDATE totals SET serial = ?', serial + count);
+  return serial + 1;
+}

@@ -1,0 +1,97 @@
+import type { Append, Appended } from '../../ports/outbox.js';
+import type { PackedEvent } from '../packing.js';
+import type { Database } from './database.js';
+import type { Deliveries } from './deliveries.js';
+import type { Lane, Lanes } from './lanes.js';
+
+export type PackedAppend = Omit<Append, 'events'> & { events: PackedEvent[] };
+
+/** Takes events in, each once. */
+export class Intake {
+  constructor(
+    private readonly db: Database,
+    private readonly lanes: Lanes,
+    private readonly deliveries: Deliveries,
+  ) {}
+
+  append({ events, revision, dedupeWindowMs, keepUnrouted }: PackedAppend, now: number): Appended {
+    const totals = this.db.one<{ revision: number; serial: number }>(
+      'SELECT revision, serial FROM totals',
+    );
+    if (totals.revision !== revision) return { stale: true };
+
+    const duplicates: number[] = [];
+    const added = new Map<Lane, { count: number; bytes: number }>();
+    const seenAfter = now - dedupeWindowMs;
+    const givenHere = new Set<string>();
+    let serial = totals.serial;
+    let storedBytes = 0;
+
+    for (const [index, event] of events.entries()) {
+      const [id, idIsGiven, account, publisher, metadata, body, laneNames] = event;
+      if (idIsGiven) {
+        const key = JSON.stringify([id, account, publisher]);
+        if (givenHere.has(key) || this.wasSeen(event, seenAfter)) {
+          duplicates.push(index);
+          continue;
+        }
+        givenHere.add(key);
+      }
+      if (laneNames.length === 0 && !keepUnrouted) {
+        if (idIsGiven) this.rememberId(id, account, publisher, now);
+        continue;
+      }
+
+      const lanes = laneNames.map((name) => this.lanes.findOrCreate(name));
+      const laneList = `[${lanes.map(({ number }) => number).join()}]`;
+      const bytes = Buffer.byteLength(body);
+      serial++;
+      storedBytes += bytes + Buffer.byteLength(metadata);
+      this.db.run(
+        'INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)',
+        ...[serial, id, Number(idIsGiven), account, publisher, now, laneList, metadata, body],
+      );
+      for (const lane of lanes) {
+        this.deliveries.enqueue(lane, serial, serial, bytes, now);
+        const sum = added.get(lane) ?? { count: 0, bytes: 0 };
+        sum.count++;
+        sum.bytes += bytes;
+        added.set(lane, sum);
+      }
+    }
+
+    for (const [{ number }, { count, bytes }] of added) {
+      this.lanes.tally(number, { matched: count, pending: count, bytes });
+    }
+    if (serial > totals.serial) {
+      this.db.run(
+        'UPDATE totals SET serial = ?, event_bytes = event_bytes + ?',
+        serial,
+        storedBytes,
+      );
+    }
+    return { stale: false, duplicates };
+  }
+
+  /** For an id that no stored event speaks for. */
+  rememberId(id: string, account: string, publisher: string, acceptedAt: number): void {
+    this.db.run(
+      `INSERT INTO seen_ids VALUES (?, ?, ?, ?)
+       ON CONFLICT DO UPDATE SET accepted_at = max(accepted_at, excluded.accepted_at)`,
+      ...[id, account, publisher, acceptedAt],
+    );
+  }
+
+  private wasSeen([id, , account, publisher]: PackedEvent, after: number): boolean {
+    const values = [id, account, publisher, after];
+    const found = this.db.get(
+      `SELECT 1 FROM events INDEXED BY events_by_id
+       WHERE id = ? AND account = ? AND publisher = ? AND accepted_at > ?
+       UNION ALL
+       SELECT 1 FROM seen_ids WHERE id = ? AND account = ? AND publisher = ? AND accepted_at > ?`,
+      ...values,
+      ...values,
+    );
+    return found !== undefined;
+  }
+}

@@ -1,0 +1,49 @@
+import { Claims } from './claims.js';
+import type { Database } from './database.js';
+import { DeadLetterTable } from './dead-letters.js';
+import { Deliveries } from './deliveries.js';
+import { EventTable } from './events.js';
+import { HistoryTable } from './history.js';
+import { Intake } from './intake.js';
+import { Lanes } from './lanes.js';
+import { Space } from './space.js';
+import { Sweeper } from './sweeper.js';
+import { CellTable, CounterTable, DocumentTable } from './values.js';
+
+/** All that the main thread can call, by table and method. */
+export interface Tables {
+  cells: CellTable;
+  claims: Claims;
+  counters: CounterTable;
+  deadLetters: DeadLetterTable;
+  deliveries: Deliveries;
+  documents: DocumentTable;
+  events: EventTable;
+  history: HistoryTable;
+  intake: Intake;
+  lanes: Lanes;
+  space: Space;
+  sweeper: Sweeper;
+}
+
+export function createTables(db: Database): Tables {
+  const lanes = new Lanes(db);
+  const deliveries = new Deliveries(db, lanes);
+  const intake = new Intake(db, lanes, deliveries);
+  const events = new EventTable(db, lanes, deliveries);
+  const history = new HistoryTable(db);
+  return {
+    cells: new CellTable(db),
+    claims: new Claims(db, lanes, deliveries),
+    counters: new CounterTable(db),
+    deadLetters: new DeadLetterTable(db, lanes, deliveries),
+    deliveries,
+    documents: new DocumentTable(db),
+    events,
+    history,
+    intake,
+    lanes,
+    space: new Space(db),
+    sweeper: new Sweeper(db, deliveries, intake, events, history),
+  };
+}

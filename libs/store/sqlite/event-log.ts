@@ -1,0 +1,42 @@
+import type { Clock } from '#core';
+import type { EventLog, StoredEvent } from '../ports/outbox.js';
+import type { Channel } from './channel.js';
+import { STEP_ROWS } from './db/database.js';
+import type { EventRow } from './db/events.js';
+import { cutPage, readStartKey, serialsOf } from './keys.js';
+import { unpackEvent } from './packing.js';
+import type { Wakeups } from './wakeups.js';
+
+export function createEventLog(channel: Channel, wakeups: Wakeups, clock: Clock): EventLog {
+  const { ask } = channel;
+  return {
+    async list({ accountIds, since, until, oldestFirst, limit, startKey }) {
+      const query = { accountIds, since, until, oldestFirst, limit: limit + 1 };
+      const rows = await ask('events.list', query, readStartKey(startKey));
+      return cutPage(rows.map(storedEventOf), limit, ({ key }) => key);
+    },
+
+    find: async (id) => (await ask('events.find', id)).map(storedEventOf),
+
+    async deliveries(key) {
+      const [serial] = serialsOf([key]);
+      return serial === undefined ? [] : ask('events.deliveries', serial);
+    },
+
+    requeue: (lane, keys) =>
+      channel.inSteps(async (step) => {
+        const serials = serialsOf(keys);
+        let total = 0;
+        for (let start = 0; start < serials.length; start += STEP_ROWS) {
+          const some = serials.slice(start, start + STEP_ROWS);
+          total += await step('events.requeue', lane, some, clock.now());
+          if (total > 0) wakeups.announce(lane);
+        }
+        return total;
+      }),
+  };
+}
+
+function storedEventOf({ serial, acceptedAt, metadata, body }: EventRow): StoredEvent {
+  return { key: String(serial), event: unpackEvent(metadata, body), acceptedAt };
+}

@@ -1,0 +1,82 @@
+import type { Cancel, Clock, Logger } from '#core';
+import type { Store } from '../ports/store.js';
+import { Channel, startWorker } from './channel.js';
+import { createDeadLetters } from './dead-letters.js';
+import { createEventLog } from './event-log.js';
+import { cutPage, readStartKey } from './keys.js';
+import { LocalJobs, LocalLeases } from './local.js';
+import { createOutbox } from './outbox.js';
+import { Wakeups } from './wakeups.js';
+
+export interface SqliteStoreOptions {
+  dataDir: string;
+  clock: Clock;
+  logger: Logger;
+}
+
+/** There is no other node to hear from. */
+const neverChanges = (): Cancel => () => undefined;
+
+/** The embedded store. SQLite runs on a thread of its own, so that no sync holds up requests. */
+export async function openSqliteStore({
+  dataDir,
+  clock,
+  logger,
+}: SqliteStoreOptions): Promise<Store> {
+  const channel = new Channel(startWorker(dataDir), logger);
+  await channel.opened;
+  const { ask } = channel;
+  const wakeups = new Wakeups(ask, clock, logger);
+  const leases = new LocalLeases();
+  const jobs = new LocalJobs(clock, logger);
+
+  return {
+    documents: {
+      changesSince: (revision) => ask('documents.changesSince', revision),
+      commit: (revision, writes) => ask('documents.commit', revision, writes),
+      onChange: neverChanges,
+    },
+    outbox: createOutbox(channel, wakeups, clock),
+    deadLetters: createDeadLetters(channel, wakeups, clock),
+    events: createEventLog(channel, wakeups, clock),
+    history: {
+      async append(stream, entries, cap) {
+        if (entries.length === 0) return;
+        await ask('history.append', stream, entries.join('\n'), entries.length, cap, clock.now());
+      },
+      async read(stream, { limit, startKey }) {
+        const start = readStartKey(startKey) ?? Infinity;
+        return cutPage(
+          await ask('history.read', stream, start, limit + 1),
+          limit,
+          ({ key }) => key,
+        );
+      },
+      drop: (stream) => ask('history.drop', stream),
+      streams: (prefix) => ask('history.streams', prefix),
+    },
+    retention: { step: (rules) => ask('sweeper.step', rules, clock.now()) },
+    cells: {
+      read: (key) => ask('cells.read', key),
+      list: async (prefix) => new Map(await ask('cells.list', prefix)),
+      swap: (key, version, value) => ask('cells.swap', key, version, value),
+      remove: (key) => ask('cells.remove', key),
+      onChange: neverChanges,
+    },
+    leases,
+    counters: {
+      add: (key, amount, ttlMs) => ask('counters.add', key, amount, ttlMs, clock.now()),
+      read: (key) => ask('counters.read', key, clock.now()),
+      remove: (key) => ask('counters.remove', key),
+    },
+    jobs,
+    info: () => ask('space.info'),
+    checkWritable: () => ask('space.checkWritable'),
+    close() {
+      jobs.stop();
+      wakeups.stop();
+      leases.releaseAll();
+      return channel.close();
+    },
+  };
+}
