@@ -1,0 +1,23 @@
+import { Accounts } from './accounts.js';
+import { Backends } from './backends.js';
+import { Events } from './events.js';
+import { SystemConfigs } from './system-configs.js';
+import { Transport, type ClientOptions } from './transport.js';
+
+/** The REST API, by resource. It needs only `fetch`, and every failure is an `EdrError`. */
+export class EdrClient {
+  readonly url: string;
+  readonly accounts: Accounts;
+  readonly backends: Backends;
+  readonly events: Events;
+  readonly systemConfigs: SystemConfigs;
+
+  constructor(options: ClientOptions = {}) {
+    const transport = new Transport(options);
+    this.url = transport.url;
+    this.accounts = new Accounts(transport);
+    this.backends = new Backends(transport);
+    this.events = new Events(transport);
+    this.systemConfigs = new SystemConfigs(transport);
+  }
+}

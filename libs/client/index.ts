@@ -1,0 +1,10 @@
+export * from './accounts.js';
+export * from './backends.js';
+export * from './client.js';
+export * from './destination.js';
+export * from './error.js';
+export * from './events.js';
+export * from './listing.js';
+export * from './system-configs.js';
+export * from './types.js';
+export { DEFAULT_URL, type ClientOptions } from './transport.js';

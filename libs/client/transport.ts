@@ -1,0 +1,119 @@
+import { readAnswer, type Answer } from './answer.js';
+import { EdrError } from './error.js';
+import { Listing, type ListOptions } from './listing.js';
+import type { JsonText } from './types.js';
+
+export interface ClientOptions {
+  /** Where the server is, with any path prefix of a proxy. Default `http://127.0.0.1:8000`. */
+  url?: string;
+  /** An API key or a token. */
+  apiKey?: string;
+  /** The deadline of each request. Default 30,000. */
+  timeoutMs?: number;
+  /** Replaces the global `fetch`, for example to go through a proxy. */
+  fetch?: typeof fetch;
+}
+
+export type Method = 'GET' | 'PUT' | 'POST' | 'PATCH' | 'DELETE';
+export type Query = Record<string, string | number | boolean | undefined>;
+
+export interface Call {
+  /** An object is put in the `data` envelope. Text is the whole request body. */
+  body?: object | JsonText;
+  query?: Query;
+  revision?: string;
+}
+
+export const DEFAULT_URL = 'http://127.0.0.1:8000';
+
+/** A template tag that keeps each value one segment of the path. */
+export function path(literals: TemplateStringsArray, ...values: string[]): string {
+  const segments = values.map((value) => {
+    // No escaping stops a URL from resolving these to another route.
+    if (/^\.{0,2}$/.test(value)) throw new EdrError(`"${value}" is not a name or an id`);
+    return encodeURIComponent(value);
+  });
+  return String.raw(literals, ...segments);
+}
+
+function baseUrl(text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url?.username || url?.password) {
+    throw new EdrError('the URL of the server must not hold a user or a password');
+  }
+  if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
+    throw new EdrError(`"${text}" is not the URL of a server; write it like ${DEFAULT_URL}`);
+  }
+  return url.origin + url.pathname.replace(/(\/v[12])?\/*$/, '');
+}
+
+/** `fetch` says only "fetch failed", and keeps the reason in `cause`. */
+function rootCause(error: unknown): string {
+  if (error instanceof AggregateError) return rootCause(error.errors[0]);
+  if (!(error instanceof Error)) return String(error);
+  return error.cause === undefined ? error.message : rootCause(error.cause);
+}
+
+/** The HTTP conventions that all resources share. */
+export class Transport {
+  readonly url: string;
+  // Private to the runtime too, so that logging a client does not show its key.
+  readonly #apiKey?: string;
+  private readonly timeoutMs: number;
+  private readonly fetch: typeof fetch;
+
+  constructor(options: ClientOptions) {
+    this.url = baseUrl(options.url ?? DEFAULT_URL);
+    this.#apiKey = options.apiKey?.trim();
+    if (/[^ -~]/.test(this.#apiKey ?? '')) {
+      throw new EdrError('the API key holds a character that no key has; copy it again');
+    }
+    this.timeoutMs = options.timeoutMs ?? 30_000;
+    this.fetch = options.fetch ?? ((input, init) => fetch(input, init));
+  }
+
+  async request<T>(method: Method, route: string, call: Call = {}): Promise<Answer<T>> {
+    const body = typeof call.body === 'object' ? JSON.stringify({ data: call.body }) : call.body;
+    const headers = {
+      accept: 'application/json',
+      ...(body !== undefined && { 'content-type': 'application/json' }),
+      ...(this.#apiKey && { authorization: `Bearer ${this.#apiKey}` }),
+      ...(call.revision !== undefined && { 'if-match': `"${call.revision}"` }),
+    };
+    const signal = AbortSignal.timeout(this.timeoutMs);
+    let response: Response;
+    let text: string;
+    try {
+      // A followed redirect would turn a write into a read and report success.
+      const init = { method, headers, body, signal, redirect: 'manual' } as const;
+      response = await this.fetch(this.locate(route, call.query), init);
+      text = await response.text();
+    } catch (cause) {
+      const summary = signal.aborted
+        ? `no answer from ${this.url} within ${this.timeoutMs} ms`
+        : `cannot reach ${this.url} (${rootCause(cause)})`;
+      throw new EdrError(summary, { cause });
+    }
+    return readAnswer<T>(response, text, this.url);
+  }
+
+  async data<T>(method: Method, route: string, call?: Call): Promise<T> {
+    return (await this.request<T>(method, route, call)).data;
+  }
+
+  list<T>(route: string, { pageSize, startKey }: ListOptions = {}, filters?: Query): Listing<T> {
+    return new Listing(async (key) => {
+      const query = { ...filters, page_size: pageSize, start_key: key ?? startKey };
+      const { data, nextStartKey, text } = await this.request<T[]>('GET', route, { query });
+      return { items: data, nextStartKey, text };
+    });
+  }
+
+  private locate(route: string, query: Query = {}): string {
+    const url = new URL(`${this.url}/v2${route}`);
+    for (const [name, value] of Object.entries(query)) {
+      if (value !== undefined) url.searchParams.set(name, String(value));
+    }
+    return url.href;
+  }
+}
