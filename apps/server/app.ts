@@ -1,0 +1,74 @@
+import 'reflect-metadata';
+import { Module, type Type } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import type { FastifyInstance } from 'fastify';
+import type { Clock, Logger } from '#core';
+import { AccountsController } from './accounts/accounts.controller.js';
+import { AuthController } from './auth/auth.controller.js';
+import { HealthController } from './health/health.controller.js';
+import { Readiness } from './health/readiness.js';
+import { Gate } from './http/gate.js';
+import { RouteTable } from './http/route.js';
+import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
+import type { Runtime } from './runtime.js';
+import type { Settings } from './settings.js';
+
+const IDLE_SWEEP_MS = 20;
+
+const CONTROLLERS: Type[] = [
+  // One for each resource.
+  AccountsController,
+  AuthController,
+  HealthController,
+];
+
+/** Each calls `addRawRoute`. */
+const RAW_ROUTES: ((fastify: FastifyInstance, runtime: Runtime) => void)[] = [];
+
+@Module({})
+class AppModule {}
+
+export interface App {
+  fastify: FastifyInstance;
+  routes: RouteTable;
+  /** Takes no more requests, and resolves once those in flight are answered. */
+  close(): Promise<void>;
+}
+
+/** The HTTP side of the server, ready to listen. */
+export async function createApp(
+  runtime: Runtime,
+  settings: Settings,
+  logger: Logger,
+  clock: Clock,
+): Promise<App> {
+  const gate = new Gate(runtime);
+  const fastify = createFastify(settings, gate, logger, clock);
+  const routes = new RouteTable(fastify);
+  const services = [...runtime.providers, routes, new Readiness(runtime.store, gate)];
+  const providers = services.map((useValue) => ({ provide: useValue.constructor, useValue }));
+  const nest = await NestFactory.create(
+    { module: AppModule, controllers: CONTROLLERS, providers },
+    new EnvelopeAdapter(fastify),
+    { bodyParser: false, logger: false, abortOnError: false },
+  );
+  await nest.useGlobalFilters(errorFilter(logger)).init();
+  for (const addRoutes of RAW_ROUTES) addRoutes(fastify, runtime);
+  await fastify.ready();
+
+  async function close(): Promise<void> {
+    gate.close();
+    // A closing server neither times out slow clients nor drops connections that fall idle.
+    const sweep = setInterval(() => fastify.server.closeIdleConnections(), IDLE_SWEEP_MS);
+    const cancel = clock.after(settings.requestTimeoutMs, () => {
+      fastify.server.closeAllConnections();
+    });
+    try {
+      await nest.close();
+    } finally {
+      clearInterval(sweep);
+      cancel();
+    }
+  }
+  return { fastify, routes, close };
+}

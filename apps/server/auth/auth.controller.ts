@@ -1,0 +1,50 @@
+import { Controller } from '@nestjs/common';
+import { Accounts, Authenticator, type Caller } from '#accounts';
+import loginSchema from '#schemas/api-auth.json' with { type: 'json' };
+import { Input, Route, success, type Answer, type Call } from '../http/index.js';
+
+const TOKEN = { path: '/v2/token_auth', permission: 'authenticated' } as const;
+
+@Controller()
+export class AuthController {
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly accounts: Accounts,
+  ) {}
+
+  @Route({
+    method: ['PUT', 'POST'],
+    path: '/v2/api_auth',
+    permission: 'public',
+    summary: 'Exchange an API key for a token',
+    request: loginSchema,
+  })
+  async logIn(@Input() { data, request }: Call): Promise<Answer> {
+    const { authToken, caller } = await this.authenticator.logInWithKey(data, request.ip);
+    return success(this.describe(caller), 201, { auth_token: authToken });
+  }
+
+  @Route({ ...TOKEN, method: 'GET', summary: 'Describe the caller' })
+  read(@Input() { caller }: Call): object {
+    return this.describe(caller);
+  }
+
+  @Route({ ...TOKEN, method: 'DELETE', summary: 'Revoke the token of this request' })
+  async revoke(@Input() { caller }: Call): Promise<object> {
+    const description = this.describe(caller);
+    await this.authenticator.revokeToken(caller);
+    return description;
+  }
+
+  private describe(caller: Caller): object {
+    const { accountId, permissions, credential } = caller;
+    return {
+      account_id: accountId,
+      account_name: this.accounts.read(caller, accountId).value.name,
+      is_master: accountId === this.accounts.masterId,
+      permissions: [...permissions],
+      credential: credential.kind,
+      expires_at: credential.token && new Date(credential.token.expiresAt).toISOString(),
+    };
+  }
+}

@@ -1,0 +1,29 @@
+import { Controller } from '@nestjs/common';
+import { Route } from '../http/index.js';
+import { Readiness } from './readiness.js';
+
+@Controller()
+export class HealthController {
+  constructor(private readonly readiness: Readiness) {}
+
+  @Route({
+    method: 'GET',
+    path: '/healthz',
+    permission: 'public',
+    summary: 'Tell whether the process is alive',
+  })
+  alive(): object {
+    return { alive: true };
+  }
+
+  @Route({
+    method: 'GET',
+    path: '/readyz',
+    permission: 'public',
+    summary: 'Tell whether events can be accepted',
+  })
+  async ready(): Promise<object> {
+    await this.readiness.check();
+    return { ready: true };
+  }
+}

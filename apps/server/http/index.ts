@@ -1,0 +1,4 @@
+export * from './answer.js';
+export * from './call.js';
+export * from './envelope.js';
+export * from './route.js';

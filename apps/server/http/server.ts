@@ -1,0 +1,63 @@
+import type { ArgumentsHost, ExceptionFilter } from '@nestjs/common';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { fastify, type FastifyInstance, type FastifyReply } from 'fastify';
+import { sortableId, type Clock, type Logger } from '#core';
+import type { Settings } from '../settings.js';
+import { Answer, success } from './answer.js';
+import { envelopeFor } from './envelope.js';
+import { refuseConnection, sendError } from './errors.js';
+import type { Gate } from './gate.js';
+
+/** Fastify with the conventions of the API, and no routes yet. */
+export function createFastify(
+  { node, trustProxy, requestTimeoutMs }: Settings,
+  gate: Gate,
+  logger: Logger,
+  clock: Clock,
+): FastifyInstance {
+  const server = fastify({
+    trustProxy,
+    requestTimeout: requestTimeoutMs,
+    http: {
+      requestTimeout: requestTimeoutMs,
+      headersTimeout: requestTimeoutMs,
+      connectionsCheckingInterval: Math.ceil(Math.min(requestTimeoutMs / 4, 1000)),
+    },
+    return503OnClosing: false,
+    routerOptions: { ignoreTrailingSlash: true, maxParamLength: 2048 },
+    genReqId: () => sortableId(clock.now()),
+    rewriteUrl: ({ url = '/' }) => (url.startsWith('/v1/') ? `/v2/${url.slice(4)}` : url),
+    frameworkErrors: (error, _request, reply) => sendError(error, reply, logger),
+    clientErrorHandler: refuseConnection,
+  });
+  // Fastify would choose a parser by content type. Here the gate or the route reads the body.
+  for (const method of ['PUT', 'POST', 'PATCH', 'DELETE']) {
+    server.addHttpMethod(method, { hasBody: false, overrideExisting: true });
+  }
+  server.decorate('envelope', envelopeFor(node, clock));
+  server.decorateRequest('caller', null);
+  server.addHook('onRequest', (request, reply, done) => gate.onRequest(request, reply, done));
+  server.setErrorHandler((error, _request, reply) => sendError(error, reply, logger));
+  return server;
+}
+
+/** Puts what controllers return into the envelope, and leaves Fastify's error handler in place. */
+export class EnvelopeAdapter extends FastifyAdapter {
+  /** Nest's middleware is not used, and would cost every publish a hook. */
+  override async init(): Promise<void> {}
+
+  override reply(reply: FastifyReply, result: unknown): FastifyReply {
+    return (result instanceof Answer ? result : success(result)).send(reply);
+  }
+
+  override setErrorHandler(): FastifyInstance {
+    return this.getInstance();
+  }
+}
+
+export function errorFilter(logger: Logger): ExceptionFilter {
+  return {
+    catch: (error: unknown, host: ArgumentsHost) =>
+      sendError(error, host.switchToHttp().getResponse<FastifyReply>(), logger),
+  };
+}

@@ -1,0 +1,148 @@
+import { isIPv6 } from 'node:net';
+import { destination, pino } from 'pino';
+import { errorCode, errorMessage, systemClock, type Logger } from '#core';
+import { WrongSecretKey } from '#store';
+import { createApp, type App } from './app.js';
+import { DataFolder } from './data-folder.js';
+import { greeting } from './greeting.js';
+import { openRuntime, type Runtime } from './runtime.js';
+import { StartError, readSettings, type SettingValues, type Settings } from './settings.js';
+
+export interface RunningServer {
+  url: string;
+  /** The master account's key at the start. */
+  apiKey: string;
+  /** Where that key is kept, unless the operator chose it. */
+  keyFile?: string;
+  /** True at the one start that should show the key. */
+  isKeyNew: boolean;
+  reopenFiles(): Promise<void>;
+  /** Stops intake and finishes what is in flight. */
+  close(): Promise<void>;
+}
+
+/** Runs the server until a signal stops it. A start that fails is one line and exit code 1. */
+export async function serve(values: SettingValues): Promise<void> {
+  // Heard from the outset, so that a signal during the start also ends in a clean stop.
+  const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  let server: RunningServer | undefined;
+  process.on('SIGHUP', () => void server?.reopenFiles());
+  try {
+    server = await startServer(readSettings(values));
+  } catch (error) {
+    process.stderr.write(`edr: ${errorMessage(error).replace(/\s*\n\s*/g, ' ')}\n`);
+    process.exitCode = 1;
+    return;
+  }
+  process.stdout.write(greeting(server));
+  await stopAsked;
+  await server.close();
+}
+
+export async function startServer(
+  settings: Settings,
+  logger: Logger = stderrLogger(settings),
+): Promise<RunningServer> {
+  const folder = new DataFolder(settings.dataDir);
+  const runtime = await openWithSecretKey(settings, folder, logger);
+  let app: App | undefined;
+  const stop = async (): Promise<void> => {
+    await app?.close();
+    await runtime.stop();
+  };
+  try {
+    app = await createApp(runtime, settings, logger, systemClock);
+    await runtime.start();
+    const url = await listen(app, settings);
+    const key = keepKeyFile(runtime, folder, logger);
+    folder.write('url', url);
+    let closing: Promise<void> | undefined;
+    return {
+      url,
+      ...key,
+      reopenFiles: async () => runtime.reopenFiles(),
+      close() {
+        // While this server still holds the folder: later the file may be its successor's.
+        if (!closing) folder.remove('url');
+        return (closing ??= stop());
+      },
+    };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+function stderrLogger({ logLevel, node }: Settings): Logger {
+  return pino(
+    {
+      level: logLevel,
+      base: { node },
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    // A log that cannot be written, as on a full disk, must not end the service.
+    destination({ fd: 2, sync: true, maxLength: 1024 * 1024 }).on('error', () => undefined),
+  );
+}
+
+async function openWithSecretKey(
+  settings: Settings,
+  folder: DataFolder,
+  logger: Logger,
+): Promise<Runtime> {
+  const isGenerated = !settings.secretKey && folder.read('secret_key') === undefined;
+  const secretKey = settings.secretKey ?? folder.secretKey();
+  try {
+    return await openRuntime({ ...settings, secretKey }, logger, systemClock);
+  } catch (error) {
+    if (!(error instanceof WrongSecretKey && isGenerated)) throw error;
+    folder.remove('secret_key');
+    throw new StartError('EDR_SECRET_KEY is not set; give the key this store was encrypted with');
+  }
+}
+
+async function listen({ fastify }: App, { host, port }: Settings): Promise<string> {
+  try {
+    await fastify.listen({ host, port });
+  } catch (error) {
+    const code = errorCode(error);
+    throw new StartError(
+      code === 'EADDRINUSE'
+        ? `port ${port} on ${host} is already in use; choose another with EDR_PORT`
+        : `cannot listen on port ${port} of ${host} (${code}); check EDR_HOST and EDR_PORT`,
+    );
+  }
+  return `http://${isIPv6(host) ? `[${host}]` : host}:${fastify.addresses()[0]?.port ?? port}`;
+}
+
+/** The file holds the master's key while that is a generated one, so that commands find it. */
+function keepKeyFile(
+  { accounts, replica }: Runtime,
+  folder: DataFolder,
+  logger: Logger,
+): Pick<RunningServer, 'apiKey' | 'keyFile' | 'isKeyNew'> {
+  const currentKey = (): unknown => accounts.keys.mainKeyOf(accounts.masterId);
+  const save = (): boolean => {
+    const key = accounts.keys.mainKeyOf(accounts.masterId);
+    if (key?.generated) folder.write('api_key', key.secret);
+    else folder.remove('api_key');
+    return key?.generated ?? false;
+  };
+  const wasSaved = folder.read('api_key') !== undefined;
+  const isSaved = save();
+  let savedKey = currentKey();
+  replica.onChange(() => {
+    try {
+      if (currentKey() !== savedKey) save();
+      savedKey = currentKey();
+    } catch (error) {
+      logger.error({ error: errorMessage(error) }, 'could not save the new master key');
+    }
+  });
+  return {
+    apiKey: accounts.apiKey(accounts.masterId),
+    keyFile: isSaved ? folder.pathOf('api_key') : undefined,
+    isKeyNew: isSaved && !wasSaved,
+  };
+}

@@ -1,0 +1,175 @@
+// The command line loads this file to list its flags, so it imports only Node's own modules.
+import { isIP } from 'node:net';
+import { hostname } from 'node:os';
+import { resolve } from 'node:path';
+
+const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+
+export interface Setting {
+  name: string;
+  /** As commander takes it, such as `--port <port>`. */
+  flag: string;
+  default?: string;
+  description: string;
+}
+
+export const SETTINGS: readonly Setting[] = [
+  {
+    name: 'EDR_HOST',
+    flag: '--host <address>',
+    default: '127.0.0.1',
+    description: 'the address to listen on',
+  },
+  {
+    name: 'EDR_PORT',
+    flag: '--port <port>',
+    default: '8000',
+    description: 'the port to listen on; 0 picks a free one',
+  },
+  {
+    name: 'EDR_DATA_DIR',
+    flag: '--data-dir <folder>',
+    default: './edr-data',
+    description: 'the folder for the embedded store, the keys and files/',
+  },
+  {
+    name: 'EDR_API_KEY',
+    flag: '--api-key <key>',
+    description: "the master account's key; generated at the first start if not given",
+  },
+  {
+    name: 'EDR_SECRET_KEY',
+    flag: '--secret-key <key>',
+    description: 'encrypts secrets and signs tokens; 32 characters or more; generated if not given',
+  },
+  {
+    name: 'EDR_NODE',
+    flag: '--node <name>',
+    description: "this node's name; edr@ and the host name if not given",
+  },
+  { name: 'EDR_ZONE', flag: '--zone <name>', default: 'local', description: "this node's zone" },
+  {
+    name: 'EDR_AMQP_URL',
+    flag: '--amqp-url <url>',
+    default: 'amqp://localhost',
+    description: 'the default broker, dialled only when something uses it',
+  },
+  {
+    name: 'EDR_FILE_ROOTS',
+    flag: '--file-roots <folders>',
+    default: '/var/log',
+    description: 'folders, comma separated, under which absolute file paths may lie',
+  },
+  {
+    name: 'EDR_CONFIG',
+    flag: '--config <file>',
+    description: 'a JSON or YAML system_config/edr document to apply at start',
+  },
+  {
+    name: 'EDR_TRUST_PROXY',
+    flag: '--trust-proxy <proxies>',
+    default: 'false',
+    description: 'whose X-Forwarded-For to believe: true, false, or addresses and CIDR ranges',
+  },
+  {
+    name: 'EDR_REQUEST_TIMEOUT_MS',
+    flag: '--request-timeout-ms <ms>',
+    default: '30000',
+    description: 'how long a client may take to send its whole request',
+  },
+  {
+    name: 'EDR_LOG_LEVEL',
+    flag: '--log-level <level>',
+    default: 'info',
+    description: `one of ${LOG_LEVELS.join(', ')}`,
+  },
+];
+
+/** Paths are absolute. */
+export interface Settings {
+  host: string;
+  port: number;
+  dataDir: string;
+  apiKey?: string;
+  secretKey?: string;
+  node: string;
+  zone: string;
+  amqpUrl: string;
+  fileRoots: string[];
+  configFile?: string;
+  trustProxy: boolean | string[];
+  requestTimeoutMs: number;
+  logLevel: string;
+}
+
+/** The settings once the data folder has supplied what was not given. */
+export type RuntimeSettings = Settings & { secretKey: string };
+
+/** By variable name, like `process.env`. An empty value counts as absent. */
+export type SettingValues = Readonly<Record<string, string | undefined>>;
+
+/** Why the server cannot start, in one line for the operator. */
+export class StartError extends Error {}
+
+export function readSettings(values: SettingValues): Settings {
+  const text = (name: string): string =>
+    values[name]?.trim() || (SETTINGS.find((setting) => setting.name === name)?.default ?? '');
+  // The value is not repeated in the message: it may be a secret.
+  const checked = (name: string, isValid: (value: string) => boolean, rule: string): string => {
+    if (text(name) === '' || isValid(text(name))) return text(name);
+    throw new StartError(`${name} must be ${rule}`);
+  };
+  const matching = (name: string, pattern: RegExp, rule: string): string =>
+    checked(name, (value) => pattern.test(value), rule);
+  const integer = (name: string, min: number, max: number): number => {
+    const isValid = (value: string): boolean =>
+      /^\d+$/.test(value) && Number(value) >= min && Number(value) <= max;
+    return Number(checked(name, isValid, `a whole number from ${min} to ${max}`));
+  };
+
+  const proxies = checked(
+    'EDR_TRUST_PROXY',
+    (value) => /^(true|false)$/i.test(value) || listOf(value).every(isRange),
+    'true, false, or addresses and CIDR ranges separated by commas',
+  ).toLowerCase();
+  return {
+    host: checked('EDR_HOST', isHost, 'an IP address or a host name, with no port'),
+    port: integer('EDR_PORT', 0, 65535),
+    dataDir: resolve(text('EDR_DATA_DIR')),
+    apiKey: matching('EDR_API_KEY', /^[!-~]+$/, 'printable ASCII with no spaces') || undefined,
+    secretKey: matching('EDR_SECRET_KEY', /^.{32,}$/s, '32 characters or more') || undefined,
+    node: matching('EDR_NODE', /^[!-~]+$/, 'a name such as edr@host') || `edr@${hostname()}`,
+    zone: matching('EDR_ZONE', /^[\w.-]+$/, 'made of letters, digits, ".", "_" and "-"'),
+    amqpUrl: checked('EDR_AMQP_URL', isAmqpUrl, 'a URL that starts with amqp:// or amqps://'),
+    fileRoots: listOf(text('EDR_FILE_ROOTS')).map((root) => resolve(root)),
+    configFile: text('EDR_CONFIG') ? resolve(text('EDR_CONFIG')) : undefined,
+    trustProxy: proxies === 'true' || (proxies !== 'false' && listOf(proxies)),
+    requestTimeoutMs: integer('EDR_REQUEST_TIMEOUT_MS', 100, 3_600_000),
+    logLevel: checked(
+      'EDR_LOG_LEVEL',
+      (value) => LOG_LEVELS.includes(value.toLowerCase()),
+      `one of ${LOG_LEVELS.join(', ')}`,
+    ).toLowerCase(),
+  };
+}
+
+function listOf(text: string): string[] {
+  return text
+    .split(',')
+    .map((item) => item.trim())
+    .filter((item) => item !== '');
+}
+
+function isHost(text: string): boolean {
+  return isIP(text) !== 0 || /^[\w.-]+$/.test(text);
+}
+
+function isAmqpUrl(text: string): boolean {
+  return /^amqps?:\/\//i.test(text) && URL.canParse(text);
+}
+
+function isRange(text: string): boolean {
+  const [, address = '', bits = '1'] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];
+  const family = isIP(address);
+  return family !== 0 && Number(bits) >= 1 && Number(bits) <= (family === 4 ? 32 : 128);
+}

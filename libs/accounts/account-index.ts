@@ -1,0 +1,75 @@
+import type { Change, Replica } from '#store';
+import { ACCOUNTS, type Account } from './account.js';
+
+export const UNIQUE_FIELDS = ['name', 'realm'] as const;
+type UniqueField = (typeof UNIQUE_FIELDS)[number];
+
+const NO_CHILDREN: ReadonlySet<string> = new Set();
+
+/** Look-ups over the accounts of a replica, kept up to date as commits apply. */
+export class AccountIndex {
+  private readonly owners = new Map<string, string>();
+  private readonly childSets = new Map<string, Set<string>>();
+  private readonly ancestorLists = new Map<string, readonly string[]>();
+
+  constructor(private readonly replica: Replica) {
+    replica.watch(ACCOUNTS, (changes) => this.apply(changes));
+  }
+
+  ownerOf(field: UniqueField, value: string): string | undefined {
+    return this.owners.get(uniqueKey(field, value));
+  }
+
+  children(id: string): ReadonlySet<string> {
+    return this.childSets.get(id) ?? NO_CHILDREN;
+  }
+
+  descendants(id: string): string[] {
+    const found = [...this.children(id)];
+    for (const member of found) for (const child of this.children(member)) found.push(child);
+    return found;
+  }
+
+  ancestors(id: string): readonly string[] | undefined {
+    const known = this.ancestorLists.get(id);
+    if (known) return known;
+    const account = this.replica.get(ACCOUNTS, id)?.value;
+    if (!account) return undefined;
+    const { parentId } = account;
+    const list = parentId === undefined ? [] : [...(this.ancestors(parentId) ?? []), parentId];
+    this.ancestorLists.set(id, list);
+    return list;
+  }
+
+  private apply(changes: Change<Account>[]): void {
+    // Removals go first: within one batch a name may pass from one account to another.
+    for (const { id, before, after } of changes) {
+      if (!before) continue;
+      const { parentId } = before.value;
+      for (const key of uniqueKeys(before.value)) this.owners.delete(key);
+      if (parentId !== undefined) this.childSets.get(parentId)?.delete(id);
+      if (!after) this.childSets.delete(id);
+      // A supplied id can come back under another parent.
+      if (!after || after.value.parentId !== parentId) this.ancestorLists.clear();
+    }
+    for (const { id, after } of changes) {
+      if (!after) continue;
+      const { parentId } = after.value;
+      for (const key of uniqueKeys(after.value)) this.owners.set(key, id);
+      if (parentId === undefined) continue;
+      this.childSets.set(parentId, (this.childSets.get(parentId) ?? new Set<string>()).add(id));
+    }
+  }
+}
+
+function uniqueKeys(account: Account): string[] {
+  return UNIQUE_FIELDS.flatMap((field) => {
+    const value = account[field];
+    return value === undefined ? [] : [uniqueKey(field, value)];
+  });
+}
+
+function uniqueKey(field: UniqueField, value: string): string {
+  // By way of upper case, so that "ß" meets "SS".
+  return `${field}:${value.toUpperCase().toLowerCase().normalize()}`;
+}

@@ -1,0 +1,221 @@
+import { Conflict, Forbidden, InvalidData, Listeners, NotFound } from '#core';
+import { mergePatch, pageOf, randomId } from '#core';
+import type { Cancel, Clock, Page, PageRequest } from '#core';
+import { objectChanged, type AccountTree, type Announce } from '#delivery';
+import { checkRevision, type Replica, type Transaction, type Versioned } from '#store';
+import { AccountIndex, UNIQUE_FIELDS } from './account-index.js';
+import { ACCOUNTS, readAccountInput, viewOf } from './account.js';
+import type { Account, AccountDocument, AccountInput, AccountView } from './account.js';
+import { ApiKeys } from './api-keys.js';
+import type { Grant } from './caller.js';
+
+// Every event carries its account's ancestors, so a chain must not grow without end.
+const MAX_DEPTH = 32;
+
+export interface AccountsOptions {
+  replica: Replica;
+  clock: Clock;
+  announce: Announce;
+  /** Becomes the master account's key, in place of the one that it has. */
+  masterKey?: string;
+}
+
+/** The account tree. Whether a caller may reach an account is asked first, with `reaches`. */
+export class Accounts implements AccountTree {
+  private readonly index: AccountIndex;
+  private readonly deletions = new Listeners<[Transaction, string]>();
+
+  private constructor(
+    readonly masterId: string,
+    readonly keys: ApiKeys,
+    private readonly replica: Replica,
+    private readonly clock: Clock,
+    private readonly announce: Announce,
+  ) {
+    this.index = new AccountIndex(replica);
+  }
+
+  /** Makes the master account if there is none. Of two nodes that try at once, one commits. */
+  static async open({ replica, clock, announce, masterKey }: AccountsOptions): Promise<Accounts> {
+    const keys = new ApiKeys(replica);
+    const masterId = await replica.update((transaction) => {
+      const { id } =
+        [...replica.all(ACCOUNTS).values()].find(({ value }) => value.parentId === undefined) ??
+        transaction.put(ACCOUNTS, randomId(), { name: 'master', createdAt: clock.now() });
+      const current = keys.mainKeyOf(id)?.secret;
+      if (current === undefined || current !== (masterKey ?? current)) {
+        keys.issue(transaction, id, masterKey);
+      }
+      return id;
+    });
+    return new Accounts(masterId, keys, replica, clock, announce);
+  }
+
+  ancestors(id: string): readonly string[] | undefined {
+    return this.index.ancestors(id);
+  }
+
+  exists(id: string): boolean {
+    return this.replica.get(ACCOUNTS, id) !== undefined;
+  }
+
+  /** An account that is not registered counts as a child of the master. */
+  reaches({ accountId, reach }: Grant, id: string): boolean {
+    return id === accountId || (reach === 'subtree' && this.isAbove(accountId, id));
+  }
+
+  /** False if it does not exist, or if it or an account above it is disabled. */
+  isActive(id: string): boolean {
+    const isEnabled = (each: string): boolean => this.find(each).value.disabledBy === undefined;
+    return this.ancestors(id)?.concat(id).every(isEnabled) ?? false;
+  }
+
+  /** `remove` deletes what the account owns, in the commit that deletes the account. */
+  onDelete(remove: (transaction: Transaction, accountId: string) => void): Cancel {
+    return this.deletions.add(remove);
+  }
+
+  read(caller: Grant, id: string): AccountDocument {
+    return documentOf(this.find(id), caller);
+  }
+
+  children(caller: Grant, id: string, page: PageRequest): Page<AccountView> {
+    return this.list(caller, this.index.children(id), page);
+  }
+
+  descendants(caller: Grant, id: string, page: PageRequest): Page<AccountView> {
+    return this.list(caller, this.index.descendants(id), page);
+  }
+
+  /** The ancestors that the caller may see, from the top down. */
+  tree(caller: Grant, id: string): AccountView[] {
+    return (this.ancestors(id) ?? [])
+      .filter((ancestor) => this.reaches(caller, ancestor))
+      .map((ancestor) => this.read(caller, ancestor).value);
+  }
+
+  async create(caller: Grant, parentId: string, data: unknown): Promise<AccountDocument> {
+    const input = readAccountInput(data);
+    if (input.id !== undefined && caller.accountId !== this.masterId) {
+      throw new Forbidden('only the master account may choose an id; leave it out');
+    }
+    const { id = randomId(), name, realm, enabled } = input;
+    const saved = await this.replica.update((transaction) => {
+      this.find(parentId);
+      if ((this.ancestors(parentId)?.length ?? 0) >= MAX_DEPTH) {
+        throw new Conflict(`accounts nest ${MAX_DEPTH} deep at most; choose a higher parent`);
+      }
+      if (this.exists(id)) throw new Conflict('another account has this id');
+      this.checkUnique(id, input);
+      this.keys.issue(transaction, id);
+      const disabledBy = enabled === false ? caller.accountId : undefined;
+      const createdAt = this.clock.now();
+      return transaction.put(ACCOUNTS, id, { name, realm, parentId, createdAt, disabledBy });
+    });
+    await this.announce(objectChanged('doc_created', 'account', id, id));
+    return documentOf(saved, caller);
+  }
+
+  replace(caller: Grant, id: string, data: unknown, ifMatch?: string): Promise<AccountDocument> {
+    return this.edit(caller, id, ifMatch, () => data);
+  }
+
+  merge(caller: Grant, id: string, patch: unknown, ifMatch?: string): Promise<AccountDocument> {
+    return this.edit(caller, id, ifMatch, (current) => mergePatch(current, patch));
+  }
+
+  async remove(caller: Grant, id: string, ifMatch?: string): Promise<AccountDocument> {
+    if (id === caller.accountId) throw new Forbidden('an account cannot delete itself');
+    const removed = await this.replica.update((transaction) => {
+      const current = this.find(id);
+      checkRevision(current.revision, ifMatch);
+      if (this.index.children(id).size > 0) {
+        throw new Conflict('the account has children; delete them first');
+      }
+      transaction.remove(ACCOUNTS, id);
+      this.keys.removeAll(transaction, id);
+      this.deletions.notify(transaction, id);
+      return current;
+    });
+    // The account has left the tree, so only as its parent's does the news reach its ancestors.
+    const announcement = objectChanged('doc_deleted', 'account', id, id);
+    await this.announce({ ...announcement, accountId: removed.value.parentId ?? this.masterId });
+    return documentOf(removed, caller);
+  }
+
+  apiKey(id: string): string {
+    const key = this.keys.mainKeyOf(id);
+    if (!key) throw noSuchAccount();
+    return key.secret;
+  }
+
+  rotateApiKey(id: string): Promise<string> {
+    return this.replica.update((transaction) => this.keys.issue(transaction, this.find(id).id));
+  }
+
+  private async edit(
+    caller: Grant,
+    id: string,
+    ifMatch: string | undefined,
+    change: (current: AccountView) => unknown,
+  ): Promise<AccountDocument> {
+    const saved = await this.replica.update((transaction) => {
+      const current = this.find(id);
+      checkRevision(current.revision, ifMatch);
+      const input = readAccountInput(change(documentOf(current, caller).value));
+      const { id: sentId = id, name, realm, enabled = true } = input;
+      if (sentId !== id) throw InvalidData.at('id', 'const', 'cannot be changed; leave it out');
+      this.checkUnique(id, input);
+      const disabledBy = this.disablerAfter(caller, current, enabled);
+      return transaction.put(ACCOUNTS, id, { ...current.value, name, realm, disabledBy });
+    });
+    await this.announce(objectChanged('doc_edited', 'account', id, id));
+    return documentOf(saved, caller);
+  }
+
+  private disablerAfter(
+    { accountId }: Grant,
+    { id, value: { disabledBy } }: Versioned<Account>,
+    enabled: boolean,
+  ): string | undefined {
+    const isOutranked = disabledBy !== undefined && this.isAbove(disabledBy, accountId);
+    if (enabled) {
+      if (isOutranked) throw new Forbidden('an account above yours disabled this one; ask there');
+      return undefined;
+    }
+    if (id === accountId) throw new Forbidden('an account cannot disable itself');
+    return isOutranked ? disabledBy : accountId;
+  }
+
+  private isAbove(upper: string, id: string): boolean {
+    return this.ancestors(id)?.includes(upper) ?? upper === this.masterId;
+  }
+
+  private checkUnique(id: string, input: AccountInput): void {
+    for (const field of UNIQUE_FIELDS) {
+      const value = input[field];
+      if (value !== undefined && (this.index.ownerOf(field, value) ?? id) !== id) {
+        throw new Conflict(`another account has this ${field}; choose a different one`);
+      }
+    }
+  }
+
+  private list(caller: Grant, ids: Iterable<string>, request: PageRequest): Page<AccountView> {
+    const { items, nextKey } = pageOf(ids, (id) => id, request);
+    return { items: items.map((id) => this.read(caller, id).value), nextKey };
+  }
+
+  private find(id: string): Versioned<Account> {
+    const account = this.replica.get(ACCOUNTS, id);
+    if (!account) throw noSuchAccount();
+    return account;
+  }
+}
+
+export function noSuchAccount(): NotFound {
+  return new NotFound('there is no account with this id');
+}
+
+function documentOf({ id, revision, value }: Versioned<Account>, caller: Grant): AccountDocument {
+  return { value: viewOf(id, value, caller.accountId), revision };
+}

@@ -1,0 +1,72 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { Conflict, randomId } from '#core';
+import { Collection, type Replica, type Transaction } from '#store';
+import { PERMISSIONS, type CredentialSource, type Grant } from './caller.js';
+
+export interface MainKey {
+  accountId: string;
+  secret: string;
+  /** False for a key that the operator chose. */
+  generated: boolean;
+}
+
+// A new key is a new document, so the tokens of the old one name nothing.
+const MAIN_KEYS = new Collection<MainKey>('main_keys');
+const EVERYTHING = new Set(PERMISSIONS);
+
+/** Each account's main key. */
+export class ApiKeys implements CredentialSource {
+  readonly kind = 'api_key';
+  private readonly idsByDigest = new Map<string, string>();
+  private readonly idsByAccount = new Map<string, string>();
+
+  constructor(private readonly replica: Replica) {
+    replica.watch(MAIN_KEYS, (changes) => {
+      for (const { before } of changes) {
+        if (!before) continue;
+        this.idsByDigest.delete(digestOf(before.value.secret));
+        this.idsByAccount.delete(before.value.accountId);
+      }
+      for (const { id, after } of changes) {
+        if (!after) continue;
+        this.idsByDigest.set(digestOf(after.value.secret), id);
+        this.idsByAccount.set(after.value.accountId, id);
+      }
+    });
+  }
+
+  idOf(secret: string): string | undefined {
+    return this.idsByDigest.get(digestOf(secret));
+  }
+
+  grantOf(id: string): Grant | undefined {
+    const key = this.replica.get(MAIN_KEYS, id)?.value;
+    return key && { accountId: key.accountId, permissions: EVERYTHING, reach: 'subtree' };
+  }
+
+  mainKeyOf(accountId: string): MainKey | undefined {
+    const id = this.idsByAccount.get(accountId);
+    return id === undefined ? undefined : this.replica.get(MAIN_KEYS, id)?.value;
+  }
+
+  /** Replaces the account's main key with `chosen`, or with a random one. */
+  issue(transaction: Transaction, accountId: string, chosen?: string): string {
+    if (chosen !== undefined && this.idOf(chosen) !== undefined) {
+      throw new Conflict('EDR_API_KEY is the key of another account; choose a different one');
+    }
+    const secret = chosen ?? randomBytes(32).toString('hex');
+    this.removeAll(transaction, accountId);
+    transaction.put(MAIN_KEYS, randomId(), { accountId, secret, generated: chosen === undefined });
+    return secret;
+  }
+
+  removeAll(transaction: Transaction, accountId: string): void {
+    const id = this.idsByAccount.get(accountId);
+    if (id !== undefined) transaction.remove(MAIN_KEYS, id);
+  }
+}
+
+/** Keys are looked up by digest, so the time that a miss takes says nothing about a real key. */
+function digestOf(secret: string): string {
+  return createHash('sha256').update(secret).digest('base64');
+}

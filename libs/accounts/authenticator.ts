@@ -1,0 +1,113 @@
+import { InvalidData, Unauthenticated, validator, type Clock } from '#core';
+import type { Announce } from '#delivery';
+import loginSchema from '#schemas/api-auth.json' with { type: 'json' };
+import type { Counters, Replica } from '#store';
+import type { Accounts } from './accounts.js';
+import type { Caller, Credential, CredentialSource } from './caller.js';
+import { FailedLogins } from './failed-logins.js';
+import { Tokens } from './tokens.js';
+
+const MAX_CACHED = 10_000;
+const DEFAULT_TOKEN_EXPIRY_S = 3600;
+
+const readLogin = validator<{ api_key: string }>(loginSchema);
+
+export interface AuthenticatorOptions {
+  accounts: Accounts;
+  replica: Replica;
+  counters: Counters;
+  clock: Clock;
+  announce: Announce;
+  secretKey: string;
+  /** Asked at each login, so that a changed setting applies at once. */
+  tokenExpiryS?: () => number;
+  /** What tokens may stand for, besides API keys. */
+  sources?: CredentialSource[];
+}
+
+export interface Login {
+  authToken: string;
+  caller: Caller;
+}
+
+/** Turns an API key or a token into a `Caller`. */
+export class Authenticator {
+  private readonly cache = new Map<string, Caller>();
+  private readonly sources: Map<string, CredentialSource>;
+  private readonly tokens: Tokens;
+  private readonly failures: FailedLogins;
+
+  constructor(private readonly options: AuthenticatorOptions) {
+    const { accounts, replica, counters, clock, announce, secretKey, sources = [] } = options;
+    this.sources = new Map([accounts.keys, ...sources].map((source) => [source.kind, source]));
+    this.tokens = new Tokens(secretKey, replica, clock);
+    this.failures = new FailedLogins(counters, clock, announce);
+    replica.onChange(() => this.cache.clear());
+  }
+
+  /** The caller, if `secret` was accepted since the last change of configuration. */
+  cached(secret: string): Caller | undefined {
+    const caller = this.cache.get(secret);
+    const token = caller?.credential.token;
+    return token && token.expiresAt <= this.options.clock.now() ? undefined : caller;
+  }
+
+  async authenticate(secret: string): Promise<Caller> {
+    const known = this.cached(secret);
+    if (known) return known;
+    const fromToken = this.keyNamed(secret) ? undefined : await this.tokens.read(secret);
+    const find = (): Caller | undefined => this.callerOf(fromToken ?? this.keyNamed(secret));
+    // Another node may have made the credential a moment ago.
+    if (!find()) await this.options.replica.sync();
+    const caller = find();
+    if (!caller) throw invalidCredentials();
+    if (this.cache.size >= MAX_CACHED) this.cache.clear();
+    this.cache.set(secret, caller);
+    return caller;
+  }
+
+  /** A right key always works, so a bad client cannot lock out others who share its address. */
+  async logInWithKey(data: unknown, clientIp: string): Promise<Login> {
+    const { accounts, replica, tokenExpiryS } = this.options;
+    const secret = readLogin(data).api_key.trim();
+    await replica.sync();
+    const credential = this.keyNamed(secret);
+    const caller = this.callerOf(credential);
+    if (!caller) {
+      const owner = credential && accounts.keys.grantOf(credential.id);
+      const accountId = owner?.accountId ?? accounts.masterId;
+      await this.failures.record({ clientIp, authModule: 'cb_api_auth', accountId });
+      throw invalidCredentials();
+    }
+    const lifetimeS = tokenExpiryS?.() ?? DEFAULT_TOKEN_EXPIRY_S;
+    const { text, token } = await this.tokens.issue(caller.credential, lifetimeS);
+    return { authToken: text, caller: { ...caller, credential: { ...caller.credential, token } } };
+  }
+
+  async revokeToken({ credential: { token } }: Caller): Promise<void> {
+    if (!token) {
+      const mend = 'is an API key, not a token; replace a key with PUT /v2/accounts/{id}/api_key';
+      throw InvalidData.at('auth_token', 'type', mend);
+    }
+    await this.tokens.revoke(token);
+  }
+
+  private keyNamed(secret: string): Credential | undefined {
+    const { keys } = this.options.accounts;
+    const id = keys.idOf(secret);
+    return id === undefined ? undefined : { kind: keys.kind, id };
+  }
+
+  private callerOf(credential: Credential | undefined): Caller | undefined {
+    if (!credential || (credential.token && this.tokens.isRevoked(credential.token))) {
+      return undefined;
+    }
+    const grant = this.sources.get(credential.kind)?.grantOf(credential.id);
+    if (!grant || !this.options.accounts.isActive(grant.accountId)) return undefined;
+    return { ...grant, credential };
+  }
+}
+
+function invalidCredentials(): Unauthenticated {
+  return new Unauthenticated('the key or token is unknown or expired, or its account is disabled');
+}

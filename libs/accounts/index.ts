@@ -1,0 +1,5 @@
+export * from './accounts.js';
+export * from './api-keys.js';
+export * from './authenticator.js';
+export * from './caller.js';
+export type { AccountDocument, AccountView } from './account.js';
