@@ -11,7 +11,7 @@ export interface Answer<T> {
 }
 
 // The client has its own because it must load in a browser, without the server's libraries.
-function isObject(value: unknown): value is JsonObject {
+export function isObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 

@@ -1,4 +1,4 @@
-import { readAnswer, type Answer } from './answer.js';
+import { isObject, readAnswer, type Answer } from './answer.js';
 import { EdrError } from './error.js';
 import { Listing, type ListOptions } from './listing.js';
 import type { JsonText } from './types.js';
@@ -49,9 +49,9 @@ function baseUrl(text: string): string {
 
 /** `fetch` says only "fetch failed", and keeps the reason in `cause`. */
 function rootCause(error: unknown): string {
-  if (error instanceof AggregateError) return rootCause(error.errors[0]);
-  if (!(error instanceof Error)) return String(error);
-  return error.cause === undefined ? error.message : rootCause(error.cause);
+  if (!isObject(error)) return String(error);
+  const inner: unknown = Array.isArray(error.errors) ? error.errors[0] : error.cause;
+  return inner === undefined ? String(error.message) : rootCause(inner);
 }
 
 /** The HTTP conventions that all resources share. */
