@@ -55,8 +55,8 @@ export class Conditions {
   readonly includeDescendants: boolean;
   readonly apps?: ReadonlySet<string>;
   readonly types?: { exact: ReadonlySet<string>; prefixes: readonly string[] };
-  private readonly severities: number;
-  private readonly verbosities: number;
+  readonly severities: number;
+  readonly verbosities: number;
   private readonly filter?: EventTest;
 
   constructor(binding: Binding) {

@@ -14,3 +14,6 @@ export * from './records.js';
 export * from './text.js';
 export * from './timestamp.js';
 export * from './validation.js';
+export type { EventInput } from './event-input.js';
+export * from './publish-request.js';
+export * from './router.js';

@@ -26,3 +26,26 @@ export function* jsonTokens(text: string): Generator<string> {
     yield text.slice(match.index, next.lastIndex);
   }
 }
+
+export function isJsonSpace(code: number): boolean {
+  return code === 0x20 || code === 0x0a || code === 0x0d || code === 0x09;
+}
+
+/** Valid JSON text without the whitespace between its tokens. */
+export function compactJson(text: string): string {
+  let compact = '';
+  let kept = 0;
+  for (let at = 0; at < text.length;) {
+    const code = text.charCodeAt(at);
+    if (code === QUOTE) {
+      at = endOfString(text, at);
+      if (at === -1) break;
+    } else if (isJsonSpace(code)) {
+      if (kept < at) compact += text.slice(kept, at);
+      kept = ++at;
+    } else {
+      at++;
+    }
+  }
+  return compact + text.slice(kept);
+}

@@ -8,3 +8,5 @@ export { HealthBoard } from './health/health-board.js';
 export * from './housekeeping.js';
 export * from './lane-actions.js';
 export * from './lane-reports.js';
+export * from './intake/intake.js';
+export { readRequestBody, type RequestBody } from './intake/request-body.js';
