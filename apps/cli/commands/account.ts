@@ -1,0 +1,113 @@
+import type { Command } from 'commander';
+import type { Account, Accounts } from '#client';
+import { addApiCommand, addCommand, clientOf, show } from '../command.js';
+import { fields, note, table } from '../output.js';
+
+const ACCOUNT_ID = /^[0-9a-f]{32}$/i;
+
+/** The caller's account, then all below it. */
+async function* reachable(accounts: Accounts): AsyncGenerator<Account> {
+  const id = await accounts.currentId();
+  yield await accounts.get(id);
+  yield* accounts.descendants(id, { pageSize: 200 });
+}
+
+/** People know accounts by name, and names are unique in any letter case. */
+export async function findAccountId(accounts: Accounts, idOrName?: string): Promise<string> {
+  if (idOrName === undefined) return accounts.currentId();
+  if (ACCOUNT_ID.test(idOrName)) return idOrName.toLowerCase();
+  for await (const { id, name } of reachable(accounts)) {
+    if (name.toLowerCase() === idOrName.toLowerCase()) return id;
+  }
+  throw new Error(`no account has the name or id "${idOrName}"; see "edr account list"`);
+}
+
+async function create(
+  name: string,
+  { realm, id, parent }: { realm?: string; id?: string; parent?: string },
+  command: Command,
+): Promise<void> {
+  const { accounts } = clientOf(command);
+  const parentId = parent === undefined ? undefined : await findAccountId(accounts, parent);
+  const account = await accounts.create({ name, realm, id }, parentId);
+  show(command, account, [
+    `Created ${account.name} with the id ${account.id}.`,
+    `"edr account key ${account.id}" prints its API key.`,
+  ]);
+}
+
+async function list(_flags: object, command: Command): Promise<void> {
+  const all: Account[] = [];
+  for await (const account of reachable(clientOf(command).accounts)) all.push(account);
+  const names = new Map(all.map(({ id, name }) => [id, name]));
+  const columns = {
+    ID: ({ id }: Account) => id,
+    NAME: ({ name }: Account) => name,
+    REALM: ({ realm }: Account) => realm,
+    ENABLED: ({ enabled }: Account) => (enabled ? 'yes' : 'no'),
+    PARENT: ({ parent_id = '' }: Account) => names.get(parent_id),
+  };
+  show(command, all, table(all, columns, 'No accounts.'));
+}
+
+type AccountAction = (accounts: Accounts, id: string, command: Command) => Promise<void>;
+
+function onAccount(action: AccountAction) {
+  return async (account: string | undefined, _flags: object, command: Command): Promise<void> => {
+    const { accounts } = clientOf(command);
+    await action(accounts, await findAccountId(accounts, account), command);
+  };
+}
+
+const showOne: AccountAction = async (accounts, id, command) => {
+  const account = await accounts.get(id);
+  show(command, account, fields(account));
+};
+
+function setEnabled(enabled: boolean): AccountAction {
+  return async (accounts, id, command) => {
+    const account = await accounts.update(id, { enabled });
+    show(command, account, `${enabled ? 'Enabled' : 'Disabled'} ${account.name}.`);
+  };
+}
+
+const remove: AccountAction = async (accounts, id, command) => {
+  const account = await accounts.delete(id);
+  show(command, account, `Deleted ${account.name}.`);
+};
+
+const key: AccountAction = async (accounts, id, command) => {
+  const { rotate } = command.opts<{ rotate?: boolean }>();
+  const apiKey = await (rotate ? accounts.rotateApiKey(id) : accounts.apiKey(id));
+  show(command, { api_key: apiKey }, apiKey);
+  if (rotate) note('The old key no longer works.');
+};
+
+export function addAccount(program: Command): void {
+  const group = addCommand(program, 'account', 'manage tenants, named by id or by name', [
+    'edr account create Acme',
+    'edr account key Acme',
+  ]);
+  const add = (usage: string, description: string, example: string): Command =>
+    addApiCommand(group, usage, description, [`edr account ${example}`]);
+
+  add('create <name>', 'create an account', 'create Acme --realm acme.example')
+    .option('--realm <realm>', 'a second unique name, usually a domain')
+    .option('--parent <account>', 'the account above it (default: your own)')
+    .option('--id <id>', '32 hex digits, to mirror an account that exists elsewhere')
+    .action(create);
+  add('list', 'list your account and all below it', 'list').action(list);
+  add('show [account]', 'show an account, or your own', 'show Acme').action(onAccount(showOne));
+  add('enable <account>', 'let an account in again', 'enable Acme').action(
+    onAccount(setEnabled(true)),
+  );
+  add('disable <account>', 'lock out an account and all below it', 'disable Acme').action(
+    onAccount(setEnabled(false)),
+  );
+  add('delete <account>', 'remove an account and all that it owns', 'delete Acme').action(
+    onAccount(remove),
+  );
+  add('key [account]', "print an account's API key, or your own", 'key Acme --rotate')
+    .option('--rotate', 'make a new key first; the old one stops working')
+    .action(onAccount(key));
+}

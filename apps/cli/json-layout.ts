@@ -1,0 +1,47 @@
+import type { JsonText } from '#client';
+import { jsonTokens } from '#core';
+
+const opens = (token: string): boolean => token === '{' || token === '[';
+const closes = (token: string): boolean => token === '}' || token === ']';
+
+/** The lines of valid JSON text laid out for reading. Only whitespace changes. */
+export function indentJson(text: JsonText): string[] {
+  const lines: string[] = [];
+  let line = '';
+  let depth = 0;
+  let previous = '';
+  for (const token of jsonTokens(text)) {
+    if (closes(token)) depth--;
+    if (previous === ',' || opens(previous) !== closes(token)) {
+      lines.push(line);
+      line = '  '.repeat(depth);
+    }
+    if (opens(token)) depth++;
+    line += token === ':' ? ': ' : token;
+    previous = token;
+  }
+  return [...lines, line];
+}
+
+/** The text of each item of the `data` list in an answer of the API. */
+export function itemTexts(answer: JsonText): JsonText[] {
+  const items: JsonText[] = [];
+  let item = '';
+  let depth = 0;
+  let key = '';
+  let previous = '';
+  for (const token of jsonTokens(answer)) {
+    if (closes(token)) depth--;
+    if (depth === 1 && token === ':') key = previous;
+    if (key === '"data"') {
+      if (depth > 2 || (depth === 2 && token !== ',')) item += token;
+      else if (item) {
+        items.push(item);
+        item = '';
+      }
+    }
+    if (opens(token)) depth++;
+    previous = token;
+  }
+  return items;
+}
