@@ -52,6 +52,8 @@ if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== hash) {
   rmSync('dist', { recursive: true, force: true });
   // Types are checked by `npm run check`; leaving that out here makes the first start quicker.
   run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
+  // The compiler copies imported JSON, and this copy would make `#core` resolve to dist/dist.
+  rmSync('dist/package.json', { force: true });
   if (existsSync(manifest.bin.edr)) chmodSync(manifest.bin.edr, 0o755);
   writeFileSync(STAMP, hash);
 }
