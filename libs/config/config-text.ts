@@ -33,7 +33,7 @@ function parseYaml(text: string): unknown {
   const [problem] = [...document.errors, ...document.warnings];
   if (problem) {
     const { line, col } = lineCounter.linePos(problem.pos[0]);
-    const cause = problem.code === 'MULTIPLE_DOCS' ? 'a second document begins' : problem.message;
+    const cause = causeOf(problem, text.split('\n')[line - 1] ?? '');
     throw unreadable(`line ${line}, column ${col}: ${cause}`);
   }
   try {
@@ -42,6 +42,12 @@ function parseYaml(text: string): unknown {
   } catch (error) {
     throw unreadable(errorMessage(error));
   }
+}
+
+function causeOf({ code, message }: Yaml.YAMLError, line: string): string {
+  if (code === 'MULTIPLE_DOCS') return 'a second document begins';
+  if (/^\s*\/[/*]/.test(line)) return 'a comment must begin with #';
+  return line.includes('\u00a0') ? 'a no-break space stands where a space is needed' : message;
 }
 
 function refuseNonFinite(key: string, value: unknown): unknown {
