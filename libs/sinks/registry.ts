@@ -1,8 +1,10 @@
+import { amqpType } from './amqp/amqp-type.js';
 import { fileType } from './file/file-type.js';
 import { httpType } from './http/http-type.js';
 import type { SinkType } from './sink.js';
 
 export const sinkTypes: ReadonlyMap<string, SinkType> = new Map([
+  ['amqp', amqpType],
   ['file', fileType],
   ['http', httpType],
 ]);

@@ -1,0 +1,58 @@
+import { InvalidData, validator, within } from '#core';
+import { createFormatter } from '#formatters';
+import schema from '#schemas/sinks/amqp.json' with { type: 'json' };
+import { LazySink } from '../lazy-sink.js';
+import type { SinkType } from '../sink.js';
+import { readTls, type TlsOptions } from '../tls.js';
+import { readUrl } from '../url.js';
+import { isShort, kazooFormatter, messageBuilder } from './message.js';
+import { SHORT_TEXT_BYTES, routingKeyOf } from './routing-key.js';
+
+interface AmqpOptions {
+  url?: string;
+  exchange?: string;
+  routing_key?: string;
+  formatter?: unknown;
+  durable?: boolean;
+  require_route?: boolean;
+  tls?: TlsOptions;
+}
+
+const readOptions = validator<AmqpOptions>(schema);
+const { properties } = schema;
+
+export const amqpType: SinkType = {
+  schema,
+
+  configure(input, { clock, amqpUrl }) {
+    const options = readOptions(input);
+    const {
+      exchange = properties.exchange.default,
+      routing_key: routingKey = properties.routing_key.default,
+      durable = properties.durable.default,
+      require_route: requireRoute = properties.require_route.default,
+    } = options;
+    if (!isShort(exchange) || /\p{Cc}/u.test(exchange)) {
+      const message = `must be at most ${SHORT_TEXT_BYTES} bytes, with no control character`;
+      throw InvalidData.at('exchange', 'format', message);
+    }
+    const url = readUrl(options.url ?? amqpUrl, ['amqp', 'amqps']);
+    const tls = within('tls', () => readTls(options.tls));
+    const formatter =
+      options.formatter === undefined
+        ? kazooFormatter()
+        : within('formatter', () => createFormatter(options.formatter));
+    const buildMessage = messageBuilder(formatter, routingKeyOf(routingKey));
+
+    return {
+      // A few batches in flight hide the wait for confirms; more would only fill buffers.
+      traits: { maxBatch: 256, maxConcurrency: 4, prepares: true },
+      open: ({ connectTimeoutMs }) =>
+        new LazySink(async () => {
+          const { AmqpSink } = await import('./amqp-sink.js');
+          const settings = { url, tls, exchange, durable, connectTimeoutMs, clock };
+          return new AmqpSink(buildMessage, requireRoute, settings);
+        }),
+    };
+  },
+};
