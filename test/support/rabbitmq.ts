@@ -1,0 +1,50 @@
+import { connect, type ConsumeMessage } from 'amqplib';
+import { randomId } from '#core';
+import { Broker } from './broker.js';
+import { cleanUpLater } from './scratch.js';
+import { eventually } from './wait.js';
+
+/** The URL of the broker that the whole run shares. Never stop or block it; use `uniqueName`. */
+export async function sharedBrokerUrl() {
+  const response = await fetch(`${process.env.SHARED_SERVICES_URL}/rabbitmq`);
+  const text = await response.text();
+  if (!response.ok) throw new Error(text);
+  return text;
+}
+
+/** A broker for this test file alone, to stop, restart or block. It takes seconds to start. */
+export async function privateBroker() {
+  const broker = await Broker.launch();
+  cleanUpLater(() => broker.remove());
+  return broker;
+}
+
+export const uniqueName = () => `test-${randomId()}`;
+
+export async function openChannel(url: string) {
+  const connection = await connect(url);
+  // Tests stop brokers and provoke refusals on purpose.
+  connection.on('error', () => {});
+  cleanUpLater(() => connection.close().catch(() => {}));
+  return (await connection.createChannel()).on('error', () => {});
+}
+
+/** Records what reaches a new queue bound to `exchange`, which is made if it is missing. */
+export async function subscribe(url: string, exchange: string, pattern = '#') {
+  const channel = await openChannel(url);
+  await channel.assertExchange(exchange, 'topic', { durable: true });
+  const { queue } = await channel.assertQueue('', { exclusive: true });
+  await channel.bindQueue(queue, exchange, pattern);
+  const messages: ConsumeMessage[] = [];
+  await channel.consume(queue, (message) => message && messages.push(message), { noAck: true });
+  return {
+    channel,
+    queue,
+    messages,
+    waitFor: (count: number) =>
+      eventually(() => {
+        expect(messages.length).toBeGreaterThanOrEqual(count);
+        return messages;
+      }),
+  };
+}

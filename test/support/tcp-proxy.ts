@@ -1,0 +1,51 @@
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
+import { cleanUpLater } from './scratch.js';
+
+/** Stands between a client and the loopback server at `target`. With `tls`, it also ends TLS. */
+export async function startTcpProxy(target: string, tls?: TlsOptions) {
+  const url = new URL(target);
+  const targetPort = Number(url.port);
+  const clients = new Set<Socket>();
+
+  function join(client: Socket) {
+    if (proxy.mode === 'refuse') return void client.destroy();
+    const server = connect(targetPort, '127.0.0.1');
+    clients.add(client);
+    client.on('close', () => clients.delete(client));
+    for (const [from, to] of [
+      [client, server],
+      [server, client],
+    ]) {
+      from.setNoDelay().on('error', () => {});
+      from.on('close', () => to.end());
+      from.on('data', (chunk) => {
+        if (proxy.mode === 'swallow') proxy.swallowedBytes += chunk.length;
+        else to.write(chunk);
+      });
+    }
+  }
+
+  const listener = tls ? createTlsServer(tls, join) : createServer(join);
+  await once(listener.listen(0, '127.0.0.1'), 'listening');
+  url.port = String((listener.address() as AddressInfo).port);
+
+  const proxy = {
+    /** `target` with the proxy's port. */
+    url: url.href,
+    /** `refuse` hangs up on new connections; `swallow` passes nothing on, like a dead network. */
+    mode: 'pass' as 'pass' | 'refuse' | 'swallow',
+    swallowedBytes: 0,
+    connectionCount: () => clients.size,
+    /** Drops every open connection. */
+    cut() {
+      for (const client of clients) client.destroy();
+    },
+  };
+  cleanUpLater(() => {
+    listener.close();
+    proxy.cut();
+  });
+  return proxy;
+}
