@@ -42,9 +42,7 @@ export class Committer {
     try {
       return this.commit([call]);
     } catch (error) {
-      const unavailable = isStorageFault(error);
-      if (unavailable) this.tables.space.recoverFromFault();
-      return [{ failure: errorMessage(error), unavailable }];
+      return [{ failure: errorMessage(error), unavailable: isStorageFault(error) }];
     }
   }
 
