@@ -5,13 +5,17 @@ import type { FastifyInstance } from 'fastify';
 import type { Clock, Logger } from '#core';
 import { AccountsController } from './accounts/accounts.controller.js';
 import { AuthController } from './auth/auth.controller.js';
+import { BackendsController } from './backends/backends.controller.js';
+import { addPublishRoute } from './events/publish.route.js';
 import { HealthController } from './health/health.controller.js';
 import { Readiness } from './health/readiness.js';
 import { Gate } from './http/gate.js';
 import { RouteTable } from './http/route.js';
 import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
+import { LanesController } from './lanes/lanes.controller.js';
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
+import { SystemConfigsController } from './system-configs/system-configs.controller.js';
 
 const IDLE_SWEEP_MS = 20;
 
@@ -19,11 +23,14 @@ const CONTROLLERS: Type[] = [
   // One for each resource.
   AccountsController,
   AuthController,
+  BackendsController,
   HealthController,
+  LanesController,
+  SystemConfigsController,
 ];
 
 /** Each calls `addRawRoute`. */
-const RAW_ROUTES: ((fastify: FastifyInstance, runtime: Runtime) => void)[] = [];
+const RAW_ROUTES: ((fastify: FastifyInstance, runtime: Runtime) => void)[] = [addPublishRoute];
 
 @Module({})
 class AppModule {}

@@ -1,7 +1,12 @@
 import { Accounts, Authenticator } from '#accounts';
+import { applyConfigFile, openConfiguration } from '#config';
 import type { Clock, Logger } from '#core';
+import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
 import type { Announce } from '#delivery';
+import manifest from '#package' with { type: 'json' };
+import { sinkTypes } from '#sinks';
 import { Replica, Sealer, openSqliteStore, type Store } from '#store';
+import { DestinationFinder } from './lanes/destination-finder.js';
 import type { RuntimeSettings } from './settings.js';
 
 /** The service without its HTTP side. */
@@ -10,45 +15,89 @@ export interface Runtime {
   replica: Replica;
   accounts: Accounts;
   authenticator: Authenticator;
+  intake: Intake;
   /** Controllers ask for these by their classes. */
   providers: object[];
   start(): Promise<void>;
-  reopenFiles(): Promise<void>;
+  reopenFiles(): void;
   stop(): Promise<void>;
 }
 
 export async function openRuntime(
-  { dataDir, secretKey, apiKey }: RuntimeSettings,
+  settings: RuntimeSettings,
   logger: Logger,
   clock: Clock,
 ): Promise<Runtime> {
-  const store = await openSqliteStore({ dataDir, clock, logger });
+  const store = await openSqliteStore({ dataDir: settings.dataDir, clock, logger });
   try {
-    const replica = await Replica.load(store.documents, new Sealer(secretKey), logger);
-    const announce: Announce = ({ eventType, accountId }) =>
-      Promise.resolve(logger.debug({ event_type: eventType, account_id: accountId }, 'announced'));
-    const accounts = await Accounts.open({ replica, clock, announce, masterKey: apiKey });
-    const { counters } = store;
-    const authenticator = new Authenticator({
-      accounts,
-      replica,
-      counters,
-      clock,
-      announce,
-      secretKey,
-    });
-    return {
-      store,
-      replica,
-      accounts,
-      authenticator,
-      providers: [accounts, authenticator],
-      start: () => Promise.resolve(),
-      reopenFiles: () => Promise.resolve(),
-      stop: () => store.close(),
-    };
+    return await assemble(store, settings, logger, clock);
   } catch (error) {
     await store.close();
     throw error;
   }
+}
+
+async function assemble(
+  store: Store,
+  { node, zone, dataDir, fileRoots, amqpUrl, secretKey, apiKey, configFile }: RuntimeSettings,
+  logger: Logger,
+  clock: Clock,
+): Promise<Runtime> {
+  // The intake is built on the accounts, which announce their changes through it.
+  const announce: Announce = (announcement) => intake.announce(announcement);
+
+  const replica = await Replica.load(store.documents, new Sealer(secretKey), logger);
+  const accounts = await Accounts.open({ replica, clock, announce, masterKey: apiKey });
+  const userAgent = `edr-relay/${manifest.version}`;
+  const environment = { clock, logger, dataDir, fileRoots, amqpUrl, userAgent };
+  const configuration = openConfiguration({ replica, node, zone, sinkTypes, environment });
+  const { settings, destinations } = configuration;
+
+  const common = { store, replica, destinations, clock, logger, settings: settings.edr };
+  const intake = new Intake({ ...common, outbox: store.outbox, accounts, node });
+  const health = new HealthBoard({ ...common, announce });
+  await health.load();
+  const engine = new Engine({ ...common, health });
+  const housekeeping = new Housekeeping({ ...common, health, engine });
+
+  const { systemConfig, backends } = configuration.editors({ accounts, control: engine, announce });
+  const authenticator = new Authenticator({
+    accounts,
+    replica,
+    counters: store.counters,
+    clock,
+    announce,
+    secretKey,
+    tokenExpiryS: () => settings.auth().token_auth_expiry_s,
+  });
+
+  return {
+    store,
+    replica,
+    accounts,
+    authenticator,
+    intake,
+    providers: [
+      accounts,
+      authenticator,
+      systemConfig,
+      backends,
+      new DestinationFinder(backends, destinations),
+      new LaneReports({ store, health, clock }),
+      new LaneActions({ store, health }),
+    ],
+    async start() {
+      // First, so that no backlog goes out by settings that the file is about to replace.
+      if (configFile) await applyConfigFile(systemConfig, configFile);
+      engine.start();
+      await housekeeping.start();
+    },
+    reopenFiles: () => engine.reopenFiles(),
+    async stop() {
+      await intake.stop();
+      await engine.stop();
+      await health.close();
+      await store.close();
+    },
+  };
 }

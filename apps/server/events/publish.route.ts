@@ -1,0 +1,41 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import schema from '#schemas/event.json' with { type: 'json' };
+import { secretOf } from '../http/access.js';
+import { Call, JSON_TYPE, addRawRoute, type RouteSpec } from '../http/index.js';
+import type { Runtime } from '../runtime.js';
+
+const PUBLISH: RouteSpec = {
+  method: ['PUT', 'POST'],
+  path: ['/v2/events', '/v2/accounts/:account_id/events'],
+  permission: 'publish',
+  summary: 'Publish an event, a list of events, or one event a line',
+  rawBody: true,
+  unregisteredAccounts: true,
+  request: schema,
+};
+
+/** Outside Nest, because this is the one route whose cost per request matters. */
+export function addPublishRoute(
+  fastify: FastifyInstance,
+  { intake, authenticator }: Runtime,
+): void {
+  async function publish(request: FastifyRequest, reply: FastifyReply): Promise<string> {
+    const { headers } = request;
+    const { caller, accountId } = new Call(request);
+    const publisher = {
+      accountId: caller.accountId,
+      recheck: () => authenticator.authenticate(secretOf(request) ?? ''),
+    };
+    const receipts = await intake.receive(publisher, {
+      accountId,
+      stream: request.raw,
+      contentType: headers['content-type'],
+      contentEncoding: headers['content-encoding'],
+      contentLength: Number(headers['content-length'] ?? 0),
+      traceparent: headers.traceparent?.toString(),
+    });
+    reply.code(202).type(JSON_TYPE);
+    return fastify.envelope(request.id, JSON.stringify(receipts));
+  }
+  addRawRoute(fastify, PUBLISH, publish);
+}
