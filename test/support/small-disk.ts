@@ -38,7 +38,7 @@ export async function smallDisk(megabytes = 16): Promise<SmallDisk> {
  * Where nothing can be mounted, no file of the writer may grow much past the largest one in `dir`.
  * That binds its files elsewhere too, and the error is EFBIG in place of ENOSPC.
  */
-export function sizeLimitedDisk(dir = scratchDir()): SmallDisk {
+function sizeLimitedDisk(dir: string): SmallDisk {
   if (!findCommand('prlimit')) {
     throw new Error(
       'A full disk takes root, or prlimit. Type:\n\n  sudo apt-get install util-linux',
