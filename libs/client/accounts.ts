@@ -15,6 +15,7 @@ export interface Account extends AccountInput {
   enabled: boolean;
   /** Absent on the master account, and where the parent is above the caller. */
   parent_id?: string;
+  created: string;
 }
 
 export class Accounts {

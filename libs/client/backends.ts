@@ -48,11 +48,6 @@ export class Backends {
     private readonly route = '/backends',
   ) {}
 
-  /** The backends of a tenant, instead of the operator's. */
-  ofAccount(accountId: string): Backends {
-    return new Backends(this.transport, path`/accounts/${accountId}/backends`);
-  }
-
   /** A backend's status, attempts, dead letters and signing secret. */
   destination(name: string): Destination {
     return new Destination(this.transport, this.item(name));
@@ -102,8 +97,8 @@ export class Backends {
   }
 
   /** Closes the backend's connections or file and opens them again. */
-  async restart(name: string): Promise<void> {
-    await this.transport.request('POST', `${this.item(name)}/restart`);
+  async restart(name: string): Promise<Backend> {
+    return this.transport.data('POST', `${this.item(name)}/restart`);
   }
 
   /** Discards its backlog too. */

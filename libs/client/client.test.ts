@@ -33,7 +33,7 @@ test('a name stays one segment of the path, under the prefix of the URL', async 
   const { receiver } = await answering(200, success);
   const client = new EdrClient({ url: `${receiver.url}/relay/v2/` });
   await client.backends.get('a/b?c');
-  await expect(client.backends.ofAccount('x').delete('..')).rejects.toThrow('not a name');
+  await expect(client.backends.delete('..')).rejects.toThrow('not a name');
   expect(receiver.requests.map(({ url }) => url)).toEqual(['/relay/v2/backends/a%2Fb%3Fc']);
 });
 

@@ -13,7 +13,7 @@ async function* reachable(accounts: Accounts): AsyncGenerator<Account> {
 }
 
 /** People know accounts by name, and names are unique in any letter case. */
-export async function findAccountId(accounts: Accounts, idOrName?: string): Promise<string> {
+async function findAccountId(accounts: Accounts, idOrName?: string): Promise<string> {
   if (idOrName === undefined) return accounts.currentId();
   if (ACCOUNT_ID.test(idOrName)) return idOrName.toLowerCase();
   for await (const { id, name } of reachable(accounts)) {

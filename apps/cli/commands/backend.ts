@@ -7,11 +7,7 @@ import { UsageError } from '../failure.js';
 import { count, fields, table } from '../output.js';
 import { addDestinationCommands } from './destination.js';
 
-function backendsOf(command: Command): Backends {
-  const { backends } = clientOf(command);
-  const { account } = command.opts<{ account?: string }>();
-  return account === undefined ? backends : backends.ofAccount(account);
-}
+const backendsOf = (command: Command): Backends => clientOf(command).backends;
 
 /** Built as text, so that the options and bindings reach the server as they were written. */
 async function registration(command: Command): Promise<string> {
@@ -116,10 +112,7 @@ export function addBackend(program: Command): void {
     'edr backend status',
   ]);
   const add = (usage: string, description: string, ...examples: [string, ...string[]]): Command =>
-    addApiCommand(group, usage, description, examples).option(
-      '--account <id>',
-      "work on this tenant's backends instead of the operator's",
-    );
+    addApiCommand(group, usage, description, examples);
   const named = (verb: string, description: string): Command =>
     add(`${verb} <name>`, description, `edr backend ${verb} billing`);
 
@@ -130,6 +123,7 @@ export function addBackend(program: Command): void {
     `edr backend register log file '{"path": "debug.log"}' '[{"verbosity": "debug"}]'`,
     'edr backend register billing http @options.json',
   )
+    .usage('<name> [type] [options] [bindings] [enabled] [flags]')
     .argument('<name>', 'a name that no other backend has')
     .argument('[type]', 'such as http, file or amqp (default: the name)')
     .argument('[options]', "the type's options: a JSON object, @file or -")
@@ -156,10 +150,8 @@ export function addBackend(program: Command): void {
       show(command, await backendsOf(command).disable(name), `Disabled ${name}.`),
   );
   named('restart', "close a backend's connections or file and open them again").action(
-    async (name: string, _, command: Command) => {
-      await backendsOf(command).restart(name);
-      show(command, { name, restarted: true }, `Restarted ${name}.`);
-    },
+    async (name: string, _, command: Command) =>
+      show(command, await backendsOf(command).restart(name), `Restarted ${name}.`),
   );
   named('delete', 'remove a backend and discard its backlog').action(
     (name: string, _, command: Command) => remove(name, command),
