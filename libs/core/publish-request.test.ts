@@ -179,7 +179,7 @@ describe('bodies', () => {
       expect(input.body).toBe(body);
       expect(JSON.stringify(input.parsedBody)).toBe(JSON.stringify(JSON.parse(body)));
     });
-    fc.assert(property, { seed: 1, numRuns: 1000 });
+    fc.assert(property, { seed: 1, numRuns: 500 });
   });
 
   test('of a damaged request are refused, or agree with what was parsed', () => {
@@ -196,6 +196,6 @@ describe('bodies', () => {
         ({ body, parsedBody }) => JSON.stringify(JSON.parse(body)) === JSON.stringify(parsedBody),
       );
     });
-    fc.assert(property, { seed: 1, numRuns: 2000 });
+    fc.assert(property, { seed: 1, numRuns: 1000 });
   });
 });

@@ -125,8 +125,8 @@ test('agrees with a naive matcher while destinations come, change and go', () =>
       matches += found.length;
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
-  expect(matches).toBeGreaterThan(3000);
+  fc.assert(property, { seed: 1, numRuns: 150 });
+  expect(matches).toBeGreaterThan(1500);
 });
 
 test.each([

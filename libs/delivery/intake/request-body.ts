@@ -53,13 +53,13 @@ function collect(
   fault: string,
   meter?: Meter,
 ): Promise<Buffer> {
-  return new Promise((resolve, reject: (reason: unknown) => void) => {
+  return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
     const fail = (error: unknown): void => {
       stream.off('data', keep);
       chunks.length = 0;
-      reject(error);
+      reject(error instanceof Error ? error : new Error(errorMessage(error)));
     };
     const broke = (reason: string): void => {
       fail(InvalidData.at(ROOT_PATH, 'encoding', `${fault}: ${reason}`));
