@@ -5,7 +5,7 @@ import { cleanUpLater, scratchDir } from './scratch.js';
 
 export interface SmallDisk {
   dir: string;
-  /** Leaves the process `writerPid` a few kilobytes at most; then its writes stop short and fail. */
+  /** Leaves a few kilobytes at most. The writer is a spawned process, never jest's own. */
   fill(writerPid: number): Promise<void>;
   free(): Promise<void>;
 }

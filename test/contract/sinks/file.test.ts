@@ -1,7 +1,9 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { run } from '../../support/programs.js';
-import { scratchDir } from '../../support/scratch.js';
+import { cleanUpLater, scratchDir } from '../../support/scratch.js';
 import { smallDisk } from '../../support/small-disk.js';
 import { BODY_ONLY, manualDeadline, numbered, openSink, refusedPaths, sendOne } from './driver.js';
 
@@ -112,18 +114,35 @@ test('two backends on one path write whole lines', async () => {
   expect(writers.sort().join('')).toBe('0'.repeat(10) + '1'.repeat(10));
 });
 
+// A process of its own, because a full disk may be a limit on the writer, which jest cannot bear.
+const WRITER = `
+  import { sinkTypes } from '#sinks';
+  const options = { path: 'out.log', formatter: ${JSON.stringify(BODY_ONLY)} };
+  const sink = sinkTypes.get('file').configure(options, { dataDir: process.argv[1] }).open({});
+  process.on('message', async (events) => process.send(await sink.send(events, { onExpiry() {} })));
+`;
+
 test('a full disk leaves no torn line, and writing resumes when space returns', async () => {
   const disk = await smallDisk(1);
-  const { sink, path } = setUp(disk.dir);
+  const path = join(disk.dir, 'files/out.log');
+  const writer = spawn(process.execPath, ['--input-type=module', '-e', WRITER, disk.dir], {
+    cwd: import.meta.dirname,
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+  });
+  cleanUpLater(() => writer.kill());
+  async function send(events: object[]) {
+    writer.send(events);
+    return (await once(writer, 'message'))[0];
+  }
   const events = numbered(1000, { body: `{"text":"${'x'.repeat(100)}"}` });
-  await sendOne(sink);
+  await send(numbered(1));
 
-  await disk.fill(process.pid);
-  const outcomes = await sink.send(events, manualDeadline()).finally(disk.free);
+  await disk.fill(writer.pid!);
   const failure = { result: 'failed', reason: expect.stringMatching(/ENOSPC|EFBIG/) };
-  expect(outcomes).toEqual(events.map(() => failure));
-  expect(read(path)).toBe('{"n":1}\n');
+  expect(await send(events)).toEqual(events.map(() => failure));
+  expect(read(path)).toBe('{"n":0}\n');
 
-  await sink.send(events, manualDeadline());
-  expect(read(path)).toBe(`{"n":1}\n${`${events[0].body}\n`.repeat(1000)}`);
+  await disk.free();
+  await send(events);
+  expect(read(path)).toBe(`{"n":0}\n${`${events[0].body}\n`.repeat(1000)}`);
 });
