@@ -9,6 +9,7 @@ import { BackendsController } from './backends/backends.controller.js';
 import { addPublishRoute } from './events/publish.route.js';
 import { HealthController } from './health/health.controller.js';
 import { Readiness } from './health/readiness.js';
+import { Drain } from './http/drain.js';
 import { Gate } from './http/gate.js';
 import { RouteTable } from './http/route.js';
 import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
@@ -16,8 +17,6 @@ import { LanesController } from './lanes/lanes.controller.js';
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
 import { SystemConfigsController } from './system-configs/system-configs.controller.js';
-
-const IDLE_SWEEP_MS = 20;
 
 const CONTROLLERS: Type[] = [
   // One for each resource.
@@ -63,19 +62,10 @@ export async function createApp(
   for (const addRoutes of RAW_ROUTES) addRoutes(fastify, runtime);
   await fastify.ready();
 
-  async function close(): Promise<void> {
+  const drain = new Drain(fastify.server, clock);
+  function close(): Promise<void> {
     gate.close();
-    // A closing server neither times out slow clients nor drops connections that fall idle.
-    const sweep = setInterval(() => fastify.server.closeIdleConnections(), IDLE_SWEEP_MS);
-    const cancel = clock.after(settings.requestTimeoutMs, () => {
-      fastify.server.closeAllConnections();
-    });
-    try {
-      await nest.close();
-    } finally {
-      clearInterval(sweep);
-      cancel();
-    }
+    return drain.during(nest.close(), settings.requestTimeoutMs);
   }
   return { fastify, routes, close };
 }

@@ -1,5 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { destination, pino } from 'pino';
+import type { MainKey } from '#accounts';
 import { errorCode, errorMessage, systemClock, type Logger } from '#core';
 import { WrongSecretKey } from '#store';
 import { createApp, type App } from './app.js';
@@ -60,7 +61,13 @@ export async function startServer(
     return {
       url,
       ...key,
-      reopenFiles: async () => runtime.reopenFiles(),
+      async reopenFiles() {
+        try {
+          await runtime.reopenFiles();
+        } catch (error) {
+          logger.error({ error: errorMessage(error) }, 'could not reopen files');
+        }
+      },
       close() {
         // While this server still holds the folder: later the file may be its successor's.
         if (!closing) folder.remove('url');
@@ -122,20 +129,18 @@ function keepKeyFile(
   folder: DataFolder,
   logger: Logger,
 ): Pick<RunningServer, 'apiKey' | 'keyFile' | 'isKeyNew'> {
-  const currentKey = (): unknown => accounts.keys.mainKeyOf(accounts.masterId);
-  const save = (): boolean => {
-    const key = accounts.keys.mainKeyOf(accounts.masterId);
+  const currentKey = (): MainKey | undefined => accounts.keys.mainKeyOf(accounts.masterId);
+  const save = (key?: MainKey): MainKey | undefined => {
     if (key?.generated) folder.write('api_key', key.secret);
     else folder.remove('api_key');
-    return key?.generated ?? false;
+    return key;
   };
   const wasSaved = folder.read('api_key') !== undefined;
-  const isSaved = save();
-  let savedKey = currentKey();
+  let savedKey = save(currentKey());
+  const isSaved = savedKey?.generated ?? false;
   replica.onChange(() => {
     try {
-      if (currentKey() !== savedKey) save();
-      savedKey = currentKey();
+      if (currentKey() !== savedKey) savedKey = save(currentKey());
     } catch (error) {
       logger.error({ error: errorMessage(error) }, 'could not save the new master key');
     }
