@@ -37,6 +37,7 @@ class AppModule {}
 export interface App {
   fastify: FastifyInstance;
   routes: RouteTable;
+  gate: Gate;
   /** Takes no more requests, and resolves once those in flight are answered. */
   close(): Promise<void>;
 }
@@ -67,5 +68,5 @@ export async function createApp(
     gate.close();
     return drain.during(nest.close(), settings.requestTimeoutMs);
   }
-  return { fastify, routes, close };
+  return { fastify, routes, gate, close };
 }

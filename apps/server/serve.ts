@@ -53,8 +53,12 @@ export async function startServer(
   };
   try {
     app = await createApp(runtime, settings, logger, systemClock);
-    await runtime.start();
-    const url = await listen(app, settings);
+    // The port is taken first, so that a start which cannot have it delivers nothing.
+    const listening = listen(app, settings);
+    const started = listening.then(() => runtime.start());
+    app.gate.holdUntil(started);
+    await started;
+    const url = await listening;
     const key = keepKeyFile(runtime, folder, logger);
     folder.write('url', url);
     let closing: Promise<void> | undefined;

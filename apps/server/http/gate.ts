@@ -20,10 +20,16 @@ export interface GateParts {
 /** What every request goes through before its handler: who calls, which verb, may they, the body. */
 export class Gate {
   private closed = false;
+  private started?: Promise<void>;
   /** The bodies of tunnelled requests, which were read before they were routed again. */
   private readonly bodies = new WeakMap<IncomingMessage, Body>();
 
   constructor(private readonly parts: GateParts) {}
+
+  /** Requests wait for `started`, and are refused if it fails. */
+  holdUntil(started: Promise<void>): void {
+    this.started = started.catch(() => this.close());
+  }
 
   /** From now on only public routes are served. */
   close(): void {
@@ -58,6 +64,7 @@ export class Gate {
 
   /** Answers with a method if the request tunnels one. */
   private async admit(request: FastifyRequest): Promise<Method | undefined> {
+    await this.started;
     const queryVerb = tunnelled(request, queryVerbOf(request));
     if (queryVerb) return queryVerb;
     const { route } = request.routeOptions.config;
