@@ -59,12 +59,15 @@ export class Judge {
     if (succeeded) this.noteSuccess(attempt.endedAt);
     const [first] = failures;
     if (first) {
-      const blamed =
-        ordered || (!succeeded && failures.some(([{ progress }]) => this.mayCount(progress)));
-      const counted = this.noteFailure(attempt, first[1], blamed);
+      // One member stands for the attempt, so that a single large batch can still disable.
+      const witness = ordered
+        ? first
+        : failures.find(([{ progress }]) => !succeeded && this.mayCount(progress));
+      const isCounted = this.noteFailure(attempt, first[1], witness !== undefined);
       const stretch = 1 + Math.random() * MAX_JITTER;
-      for (const [delivery, outcome] of failures) {
-        this.retryOrGiveUp(attempt, delivery, outcome, { counted, stretch });
+      for (const failure of failures) {
+        const counted = isCounted && failure === witness;
+        this.retryOrGiveUp(attempt, ...failure, { counted, stretch });
       }
     }
     return { succeeded, failed: first !== undefined };

@@ -10,6 +10,9 @@ export interface History {
   streams(prefix: string): Promise<string[]>;
 }
 
+/** The part of `maxBytes` that history may always keep, so that a large backlog cannot wipe it. */
+export const HISTORY_SHARE = 0.25;
+
 export interface RetentionRules {
   eventsBefore: number;
   /** Producers' ids are remembered from this time on, even if their events are removed. */

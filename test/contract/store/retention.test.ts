@@ -85,4 +85,11 @@ describeStores((create) => {
     expect(await stored()).toEqual([2, 3]);
     expect((await entries('attempts/a')).map((text) => text[0])).toEqual(['3', '2']);
   });
+
+  test('a backlog that is over the limit by itself leaves history its share', async () => {
+    await store.history.append('attempts/a', ['why it fails'], 9);
+    await append(store, [anEvent({ body: `{"n":1,"x":"${'x'.repeat(100_000)}"}` })], ['held']);
+    await sweep(store, { maxBytes: 50_000 });
+    expect(await entries('attempts/a')).toEqual(['why it fails']);
+  });
 });

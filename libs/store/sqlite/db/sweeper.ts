@@ -1,4 +1,4 @@
-import type { RetentionRules } from '../../ports/history.js';
+import { HISTORY_SHARE, type RetentionRules } from '../../ports/history.js';
 import { STEP_ROWS, type Database } from './database.js';
 import { COLUMNS, DISCARDED, type Deliveries, type DeliveryRow } from './deliveries.js';
 import type { EventTable } from './events.js';
@@ -65,20 +65,24 @@ export class Sweeper {
   private removeOldest(rules: RetentionRules): boolean {
     const { prefix, before } = rules.history;
     const stored = this.db.one<{ bytes: number }>('SELECT event_bytes AS bytes FROM totals');
-    let excess = stored.bytes + this.history.bytes(prefix) - rules.maxBytes;
+    const historyBytes = this.history.bytes(prefix);
+    let excess = stored.bytes + historyBytes - rules.maxBytes;
+    let spareHistory = historyBytes - rules.maxBytes * HISTORY_SHARE;
     let event = this.oldestEvent();
     let chunk = this.history.oldestChunk(prefix);
 
     for (let work = 0; work < STEP_ROWS; work++) {
       const eventAt = event?.acceptedAt ?? Infinity;
       const chunkAt = chunk?.addedAt ?? Infinity;
+      const historyYields = excess > 0 && spareHistory > 0 && chunkAt < eventAt;
       let freed: number;
-      if (event && (eventAt < rules.eventsBefore || (excess > 0 && eventAt <= chunkAt))) {
+      if (event && (eventAt < rules.eventsBefore || (excess > 0 && !historyYields))) {
         freed = this.removeUnlessNeeded(event, rules.idsBefore);
         work += event.laneCount;
         event = this.oldestEvent();
-      } else if (chunk && (chunkAt < before || excess > 0)) {
+      } else if (chunk && (chunkAt < before || historyYields)) {
         freed = this.history.trim(chunk.stream, chunk.last);
+        spareHistory -= freed;
         chunk = this.history.oldestChunk(prefix);
       } else {
         return false;

@@ -1,0 +1,104 @@
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { silentLogger, systemClock } from '#core';
+import { openSqliteStore } from '#store';
+import {
+  QUICK,
+  backend,
+  httpBackend,
+  numberOf,
+  numbered,
+  numbersIn,
+  range,
+  sorted,
+  statusBecomes,
+} from '../support/backends.js';
+import { startReceiver } from '../support/receiver.js';
+import { startRelay } from '../support/relay.js';
+import { eventually } from '../support/wait.js';
+
+test('what an auto-disabled destination missed arrives after a restart, with no help', async () => {
+  const relay = await startRelay();
+  const receiver = await startReceiver(() => 503);
+  await relay.register(httpBackend('held', receiver.url, QUICK));
+  await relay.publish(numbered('held', 20));
+  await statusBecomes(relay, 'held', { state: 'auto_disabled' });
+  await relay.publish(numbered('held', 500, 20));
+
+  await relay.stop('SIGKILL');
+  await relay.start();
+  await statusBecomes(relay, 'held', { state: 'auto_disabled', pending: 520 });
+  receiver.respond = () => 200;
+  await statusBecomes(relay, 'held', { state: 'active', delivered: 520 });
+  expect(sorted(receiver.accepted().map(numberOf))).toEqual(range(520));
+});
+
+test('a deletion that a crash cut short leaves nothing behind, and other lanes drain', async () => {
+  const relay = await startRelay();
+  const receiver = await startReceiver(() => 503);
+  const { id: account } = await relay.ok('PUT', '/v2/accounts', { name: 'Leaving' });
+  const bindings = [{ account_id: account }];
+  for (const name of ['doomed', 'kept']) {
+    await relay.register({ ...httpBackend(name, `${receiver.url}/${name}`, QUICK), bindings });
+  }
+  await relay.ok('POST', `/v2/accounts/${account}/events`, numbered('any', 2000));
+  await statusBecomes(relay, 'doomed', { state: 'auto_disabled' });
+
+  // An attempt that hangs keeps the clean-up from finishing before the crash.
+  let hanging = false;
+  receiver.respond = ({ url }) => (url === '/doomed' ? void (hanging = true) : 503);
+  await eventually(() => expect(hanging).toBe(true));
+  await relay.ok('DELETE', `/v2/accounts/${account}`);
+  await relay.ok('DELETE', '/v2/backends/doomed');
+  await relay.stop('SIGKILL');
+
+  receiver.respond = () => 200;
+  await relay.start();
+  await statusBecomes(relay, 'kept', { state: 'active', delivered: 2000 });
+  expect(new Set(receiver.accepted().map(({ url }) => url))).toEqual(new Set(['/kept']));
+  await relay.stop();
+
+  const { dataDir } = relay;
+  const store = await openSqliteStore({ dataDir, clock: systemClock, logger: silentLogger });
+  const left = [
+    (await store.outbox.allCounts()).size,
+    (await store.history.streams('attempts/')).length,
+    (await store.cells.list('health/')).size,
+  ];
+  await store.close();
+  expect(left).toEqual([1, 1, 1]);
+});
+
+test('every acknowledged event arrives, however often the server is killed under load', async () => {
+  const relay = await startRelay();
+  const receiver = await startReceiver();
+  const bindings = [{ app_name: 'load' }];
+  await relay.register({ ...httpBackend('http', receiver.url), bindings });
+  await relay.register({ ...backend('file', 'file', { path: 'load.log' }), bindings });
+
+  const acknowledged = [];
+  let next = 0;
+  for (const batches of fc.sample(fc.integer({ min: 1, max: 60 }), { seed: 9, numRuns: 8 })) {
+    let left = batches;
+    const produce = async () => {
+      for (;;) {
+        const from = (next += 10);
+        await relay.publish(numbered('load', 10, from));
+        acknowledged.push(...range(10, from));
+        if (--left === 0) relay.process.kill('SIGKILL');
+      }
+    };
+    await Promise.allSettled(range(6).map(produce));
+    expect(left).toBeLessThanOrEqual(0);
+    await relay.stop('SIGKILL');
+    await relay.start();
+  }
+
+  for (const name of ['http', 'file']) await statusBecomes(relay, name, { pending: 0, dead: 0 });
+  for (const arrived of [
+    new Set(receiver.accepted().map(numberOf)),
+    new Set(numbersIn(join(relay.dataDir, 'files/load.log'))),
+  ]) {
+    expect(acknowledged.filter((n) => !arrived.has(n))).toEqual([]);
+  }
+}, 180_000);
