@@ -17,7 +17,7 @@ export interface RunningServer {
   keyFile?: string;
   /** True at the one start that should show the key. */
   isKeyNew: boolean;
-  reopenFiles(): Promise<void>;
+  reopenFiles(): void;
   /** Stops intake and finishes what is in flight. */
   close(): Promise<void>;
 }
@@ -27,7 +27,7 @@ export async function serve(values: SettingValues): Promise<void> {
   // Heard from the outset, so that a signal during the start also ends in a clean stop.
   const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   let server: RunningServer | undefined;
-  process.on('SIGHUP', () => void server?.reopenFiles());
+  process.on('SIGHUP', () => server?.reopenFiles());
   try {
     server = await startServer(readSettings(values));
   } catch (error) {
@@ -65,13 +65,7 @@ export async function startServer(
     return {
       url,
       ...key,
-      async reopenFiles() {
-        try {
-          await runtime.reopenFiles();
-        } catch (error) {
-          logger.error({ error: errorMessage(error) }, 'could not reopen files');
-        }
-      },
+      reopenFiles: () => runtime.reopenFiles(),
       close() {
         // While this server still holds the folder: later the file may be its successor's.
         if (!closing) folder.remove('url');
