@@ -95,7 +95,7 @@ async function assemble(
     reopenFiles: () => engine.reopenFiles(),
     async stop() {
       await intake.stop();
-      await engine.stop();
+      await Promise.all([engine.stop(), housekeeping.stop()]);
       await health.close();
       await store.close();
     },

@@ -10,15 +10,22 @@ const ORPHAN_INTERVAL_MS = 600_000;
 
 /** The scheduled work that keeps the store from growing. */
 export class Housekeeping {
+  private firstPurge?: Promise<void>;
+
   constructor(private readonly context: EngineContext & { replica: Replica; engine: Engine }) {}
 
   async start(): Promise<void> {
     const { store, logger } = this.context;
     await store.jobs.every('retention', RETENTION_INTERVAL_MS, () => this.applyRetention());
     await store.jobs.every('orphans', ORPHAN_INTERVAL_MS, () => this.purgeOrphans());
-    this.purgeOrphans().catch((error: unknown) => {
+    this.firstPurge = this.purgeOrphans().catch((error: unknown) => {
       logger.warn({ error: errorMessage(error) }, 'could not look for deleted destinations');
     });
+  }
+
+  /** The scheduled jobs end with the store. */
+  async stop(): Promise<void> {
+    await this.firstPurge;
   }
 
   private async applyRetention(): Promise<void> {
