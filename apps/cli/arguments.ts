@@ -22,7 +22,8 @@ function syntaxProblem(text: string): string | undefined {
     JSON.parse(text);
     return undefined;
   } catch (error) {
-    return errorMessage(error).replace(/(?:in JSON )?at position (\d+).*/, (_, position) => {
+    const reason = errorMessage(error).replace(/ is not valid JSON$/, '');
+    return reason.replace(/(?:in JSON )?at position (\d+).*/, (_, position) => {
       const lines = text.slice(0, Number(position)).split(/\r\n?|\n/);
       return `at line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}`;
     });
