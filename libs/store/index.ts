@@ -1,6 +1,7 @@
 export type * from './ports/coordination.js';
 export type * from './ports/documents.js';
 export type * from './ports/history.js';
+export type * from './ports/nodes.js';
 export type * from './ports/outbox.js';
 export type * from './ports/store.js';
 export * from './replica.js';

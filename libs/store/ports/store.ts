@@ -1,6 +1,7 @@
 import type { Cells, Counters, Jobs, Leases } from './coordination.js';
 import type { Documents } from './documents.js';
 import type { History, Retention } from './history.js';
+import type { Nodes } from './nodes.js';
 import type { DeadLetters, EventLog, Outbox } from './outbox.js';
 
 export interface StoreInfo {
@@ -9,6 +10,8 @@ export interface StoreInfo {
   /** What the store takes up, and how much of that is live data. */
   sizeBytes: number;
   dataBytes: number;
+  /** Ways in which the store is set up to lose data, in words for the operator. */
+  warnings?: string[];
 }
 
 /** Every call rejects with `Unavailable` when the store is full or away. */
@@ -23,6 +26,7 @@ export interface Store {
   readonly leases: Leases;
   readonly counters: Counters;
   readonly jobs: Jobs;
+  readonly nodes: Nodes;
   info(): Promise<StoreInfo>;
   /** Resolves if the store can take events now. */
   checkWritable(): Promise<void>;

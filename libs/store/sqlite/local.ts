@@ -1,5 +1,19 @@
 import { errorMessage, type Cancel, type Clock, type Logger } from '#core';
 import type { Jobs, Leases } from '../ports/coordination.js';
+import type { NodeDescription, Nodes } from '../ports/nodes.js';
+
+export class LocalNodes implements Nodes {
+  private nodes: NodeDescription[] = [];
+
+  join(description: NodeDescription): Promise<void> {
+    this.nodes = [description];
+    return Promise.resolve();
+  }
+
+  list(): Promise<NodeDescription[]> {
+    return Promise.resolve(this.nodes);
+  }
+}
 
 /** The only node gets every lease that it asks for. */
 export class LocalLeases implements Leases {

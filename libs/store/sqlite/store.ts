@@ -4,7 +4,7 @@ import { Channel, startWorker } from './channel.js';
 import { createDeadLetters } from './dead-letters.js';
 import { createEventLog } from './event-log.js';
 import { cutPage, readStartKey } from './keys.js';
-import { LocalJobs, LocalLeases } from './local.js';
+import { LocalJobs, LocalLeases, LocalNodes } from './local.js';
 import { createOutbox } from './outbox.js';
 import { Wakeups } from './wakeups.js';
 
@@ -70,6 +70,7 @@ export async function openSqliteStore({
       remove: (key) => ask('counters.remove', key),
     },
     jobs,
+    nodes: new LocalNodes(),
     info: () => ask('space.info'),
     checkWritable: () => ask('space.checkWritable'),
     close() {
