@@ -27,6 +27,10 @@ export class Daemon {
     this.closed = new Promise((resolve) => this.child.on('close', resolve));
   }
 
+  signal(name: NodeJS.Signals): void {
+    this.child.kill(name);
+  }
+
   /** Asks it to stop, and waits until it has. */
   async stop(): Promise<void> {
     this.child.kill('SIGTERM');

@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Broker } from './broker.js';
 import { PROGRAMS, provide } from './programs.js';
+import { RedisServer } from './redis-server.js';
 
 interface Service {
   url: string;
@@ -11,7 +12,10 @@ interface Service {
 }
 
 /** Servers that the whole run shares. Each starts when a test first asks for it. */
-const SERVICES = new Map<string, () => Promise<Service>>([['/rabbitmq', () => Broker.launch()]]);
+const SERVICES = new Map<string, () => Promise<Service>>([
+  ['/rabbitmq', () => Broker.launch()],
+  ['/redis', () => RedisServer.launch()],
+]);
 
 const started = new Map<string, Promise<Service>>();
 

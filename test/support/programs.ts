@@ -27,6 +27,12 @@ export const PROGRAMS = {
     service: 'rabbitmq-server',
     image: 'rabbitmq:3.13-alpine',
   },
+  redis: {
+    command: 'redis-server',
+    debianPackage: 'redis-server',
+    service: 'redis-server',
+    image: 'redis:7-alpine',
+  },
   openssl: { command: 'openssl', debianPackage: 'openssl' },
 } satisfies Record<string, Program>;
 

@@ -2,15 +2,11 @@ import { connect, type ConsumeMessage } from 'amqplib';
 import { randomId } from '#core';
 import { Broker } from './broker.js';
 import { cleanUpLater } from './scratch.js';
+import { sharedService } from './shared-service.js';
 import { eventually } from './wait.js';
 
 /** The URL of the broker that the whole run shares. Never stop or block it; use `uniqueName`. */
-export async function sharedBrokerUrl() {
-  const response = await fetch(`${process.env.SHARED_SERVICES_URL}/rabbitmq`);
-  const text = await response.text();
-  if (!response.ok) throw new Error(text);
-  return text;
-}
+export const sharedBrokerUrl = () => sharedService('rabbitmq');
 
 /** A broker for this test file alone, to stop, restart or block. It takes seconds to start. */
 export async function privateBroker() {
