@@ -1,0 +1,46 @@
+import { Command, InvalidArgumentError, Option } from 'commander';
+
+export interface Options {
+  seed: number;
+  events: number;
+  store: 'redis' | 'sqlite';
+  nodes: number;
+  isShort: boolean;
+  timeoutMs: number;
+}
+
+interface Flags extends Pick<Options, 'seed' | 'store'> {
+  events?: number;
+  short?: boolean;
+  timeoutS: number;
+}
+
+function between(min: number, max: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`);
+  };
+}
+
+export function readOptions(argv: string[]): Options {
+  const stores = new Option('--store <store>', 'sqlite runs one node').choices(['redis', 'sqlite']);
+  const { seed, events, store, short, timeoutS } = new Command('npm run chaos --')
+    .description('Publishes under faults, and fails if an acknowledged event does not arrive.')
+    .option('--seed <number>', 'decides the faults', between(0, 2 ** 32), 1)
+    .option('--events <count>', '200000, or 3000 with --short', between(2000, 2_000_000))
+    .addOption(stores.default('redis'))
+    .option('--short', 'two nodes, and each quick fault once')
+    .option('--timeout-s <seconds>', 'fail after this long', between(1, 7200), 900)
+    .parse(argv)
+    .opts<Flags>();
+  const isShort = short ?? false;
+  const clusterSize = isShort ? 2 : 3;
+  return {
+    seed,
+    events: events ?? (isShort ? 3000 : 200_000),
+    store,
+    nodes: store === 'redis' ? clusterSize : 1,
+    isShort,
+    timeoutMs: timeoutS * 1000,
+  };
+}
