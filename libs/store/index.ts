@@ -4,6 +4,7 @@ export type * from './ports/history.js';
 export type * from './ports/nodes.js';
 export type * from './ports/outbox.js';
 export type * from './ports/store.js';
+export * from './redis/open.js';
 export * from './replica.js';
 export * from './sealer.js';
 export * from './sqlite/store.js';

@@ -2,7 +2,7 @@ import type { Clock } from '#core';
 import type { DeadLetter, DeadLetters } from '../ports/outbox.js';
 import type { Ask, Channel } from './channel.js';
 import type { PackedDeadLetter, Selection, SelectionStep } from './db/dead-letters.js';
-import { cutPage, malformedStartKey, serialsOf } from './keys.js';
+import { cutPage, malformedStartKey, serialsOf } from '../page-keys.js';
 import { unpackDelivery } from './packing.js';
 import type { Wakeups } from './wakeups.js';
 

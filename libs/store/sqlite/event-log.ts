@@ -3,8 +3,8 @@ import type { EventLog, StoredEvent } from '../ports/outbox.js';
 import type { Channel } from './channel.js';
 import { STEP_ROWS } from './db/database.js';
 import type { EventRow } from './db/events.js';
-import { cutPage, readStartKey, serialsOf } from './keys.js';
-import { unpackEvent } from './packing.js';
+import { cutPage, readStartKey, serialsOf } from '../page-keys.js';
+import { unpackEvent } from '../event-text.js';
 import type { Wakeups } from './wakeups.js';
 
 export function createEventLog(channel: Channel, wakeups: Wakeups, clock: Clock): EventLog {

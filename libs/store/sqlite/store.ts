@@ -3,7 +3,7 @@ import type { Store } from '../ports/store.js';
 import { Channel, startWorker } from './channel.js';
 import { createDeadLetters } from './dead-letters.js';
 import { createEventLog } from './event-log.js';
-import { cutPage, readStartKey } from './keys.js';
+import { cutPage, readStartKey } from '../page-keys.js';
 import { LocalJobs, LocalLeases, LocalNodes } from './local.js';
 import { createOutbox } from './outbox.js';
 import { Wakeups } from './wakeups.js';

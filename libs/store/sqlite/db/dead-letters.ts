@@ -1,5 +1,6 @@
 import type { BacklogLimits } from '../../ports/outbox.js';
-import { packProgress, unpackProgress, type PackedDelivery } from '../packing.js';
+import { packProgress, unpackProgress } from '../../event-text.js';
+import type { PackedDelivery } from '../packing.js';
 import { STEP_ROWS, takeSerials, type Database } from './database.js';
 import { COLUMNS, DEAD, bytesOf, type Deliveries, type DeliveryRow } from './deliveries.js';
 import type { Lane, Lanes } from './lanes.js';

@@ -1,5 +1,5 @@
 import type { DeliveryState, EventQuery } from '../../ports/outbox.js';
-import { unpackProgress } from '../packing.js';
+import { unpackProgress } from '../../event-text.js';
 import { takeSerials, type Database } from './database.js';
 import { DEAD, DISCARDED, type Deliveries, type DeliveryRow } from './deliveries.js';
 import type { Lanes } from './lanes.js';

@@ -1,6 +1,6 @@
 import { InvalidData, type Page } from '#core';
 
-const SERIAL = /^[1-9]\d{0,14}$/;
+const SERIAL = /^[1-9]\d{0,15}$/;
 
 /** The numbers that these ids or keys stand for. Any other text names nothing in this store. */
 export function serialsOf(keys: readonly string[]): number[] {

@@ -1,0 +1,62 @@
+/**
+ * Every key starts with `<prefix>:{main}:`, so all that a script touches shares a Cluster slot.
+ *
+ * A serial is Redis's time in microseconds, raised where needed to stay unique. It names an event,
+ * a delivery's position in its lane, or a death, and it also says when that happened.
+ *
+ *     meta                  hash    format, revision, serial, and retention's totals
+ *     documents, changes    hash    place -> revision and value; zset of recently written places
+ *
+ *     events                hash    serial -> record (see records.ts)
+ *     log, account:<id>     zset    serials, of all events and of one account's
+ *     made, given           hash    server's id -> serial; zset of "producer's id, serial"
+ *     seen                  zset    producers' ids by time, for deduplication
+ *     holds                 hash    serial -> how many deliveries and dead letters need it
+ *     loosened              zset    events that retention passed over, and nothing needs now
+ *     notes                 hash    serial -> where it was requeued or discarded
+ *
+ *     lanes                 set     names
+ *     lane:counts:<name>    hash    counts, and the cursor behind which all was claimed once
+ *     lane:stream:<name>    stream  all pending deliveries; the group's pending list is the claims
+ *     lane:back:<name>      zset    given back untried
+ *     lane:ahead:<name>     zset    beyond the cursor, but already taken by a probe
+ *     lane:tried:<name>     hash    position -> due time, turn, batch, progress
+ *     lane:retry|due|turn|batch:<name>  zsets of waiting retries, in those four orders
+ *     lane:dead:<name>      hash    position -> event, bytes, death, progress
+ *     lane:died|buried:<name>           zsets of dead letters, by death and by position
+ *     alarms, graves        zset    lanes by next due retry, and by oldest dead letter
+ *     trash, trash:<serial> list of what dropped lanes left, and each such stream or hash
+ *
+ *     nodes                 zset    incarnations by deadline; 0 while one is being reaped
+ *     node:<id>             hash    name, description, fence
+ *     node:<id>:lanes|leases        sets of where it has claimed and what it holds
+ *     leases, jobs          hash    name -> incarnation; name -> start of the last run
+ *     cells, cell-names, counter:<key>
+ *     history:*             names, sizes and ages of streams; an index and chunks for each
+ *     bull:jobs:*           BullMQ's queue
+ */
+export const FORMAT_VERSION = 1;
+
+export interface Keys {
+  base: string;
+  /** The one key that scripts declare. They derive the others from it. */
+  meta: string;
+  bullPrefix: string;
+  /** The channel of all notices. */
+  notices: string;
+  /** A channel that an incarnation listens to only to show that it is connected. */
+  presence(node: string): string;
+}
+
+export function keysOf(prefix: string, db: number): Keys {
+  const base = `${prefix}:{main}:`;
+  // Channels, unlike keys, are common to all databases of a server.
+  const notices = `${base}notices:${db}`;
+  return {
+    base,
+    meta: `${base}meta`,
+    bullPrefix: `${base}bull`,
+    notices,
+    presence: (node) => `${notices}:${node}`,
+  };
+}

@@ -1,0 +1,143 @@
+import { lua } from './script.js';
+
+/** The ways in which a delivery leaves its lane. Needs LANES. */
+export const ENDINGS = lua`
+-- Gives up one hold for each row, and tells retention of events worth another look.
+local function letGo(rows)
+  if #rows == 0 then return end
+  local serials, left = pluck(rows, 'event'), {}
+  local holds = readAll('HMGET', base .. 'holds', serials)
+  for index, serial in ipairs(serials) do left[serial] = (left[serial] or holds[index] or 1) - 1 end
+  local swept = tonumber(call('HGET', meta, 'swept')) or 0
+  local held, free, loosened = {}, {}, {}
+  for serial, count in pairs(left) do
+    if count > 0 then
+      push(held, serial, int(count))
+    else
+      push(free, serial)
+      if tonumber(serial) <= swept then push(loosened, serial, serial) end
+    end
+  end
+  callAll('HSET', base .. 'holds', held)
+  callAll('HDEL', base .. 'holds', free)
+  callAll('ZADD', base .. 'loosened', loosened)
+end
+
+local function finish(lane, rows, outcome)
+  if #rows == 0 then return 0 end
+  local bytes = 0
+  for _, row in ipairs(rows) do bytes = bytes + row.bytes end
+  tally(lane.name, outcome, #rows)
+  tally(lane.name, 'bytes', -bytes)
+  letGo(rows)
+  return bytes
+end
+
+local function dequeue(lane, rows)
+  if #rows == 0 then return end
+  local positions = pluck(rows, 'position')
+  callAll('XDEL', lane.stream, positions)
+  if call('EXISTS', lane.key('tried')) == 1 then callAll('HDEL', lane.key('tried'), positions) end
+  if call('EXISTS', lane.key('ahead')) == 1 then callAll('ZREM', lane.key('ahead'), positions) end
+end
+
+local function bury(lane, rows)
+  if #rows == 0 then return end
+  dequeue(lane, rows)
+  local first = takeSerials(#rows)
+  local letters, byDeath, byPosition = {}, {}, {}
+  for index, row in ipairs(rows) do
+    row.death = int(first + index - 1)
+    push(letters, row.position, table.concat({ row.event, int(row.bytes), row.death, row.progress }, '\t'))
+    push(byDeath, row.death, row.position)
+    push(byPosition, row.position, row.position)
+  end
+  callAll('HSET', lane.key('dead'), letters)
+  callAll('ZADD', lane.key('died'), byDeath)
+  callAll('ZADD', lane.key('buried'), byPosition)
+  call('ZADD', base .. 'graves', 'NX', int(first), lane.name)
+end
+`;
+
+/** Dead letters as rows, and the notes by which an event finds its deliveries. Needs ENDINGS. */
+export const LETTERS = lua`
+local function letterOf(position, text)
+  local event, bytes, death, progress = string.match(text, '^(.-)\t(.-)\t(.-)\t(.*)$')
+  return { position = position, event = event, bytes = tonumber(bytes), death = death, progress = progress }
+end
+
+local function lettersAt(lane, positions)
+  local rows = {}
+  for index, text in ipairs(readAll('HMGET', lane.key('dead'), positions)) do
+    if text then push(rows, letterOf(positions[index], text)) end
+  end
+  return rows
+end
+
+local function exhume(lane, rows)
+  local positions = pluck(rows, 'position')
+  callAll('HDEL', lane.key('dead'), positions)
+  callAll('ZREM', lane.key('died'), positions)
+  callAll('ZREM', lane.key('buried'), positions)
+  local _, oldest = lowest(lane.key('died'))
+  if oldest then call('ZADD', base .. 'graves', oldest, lane.name)
+  else call('ZREM', base .. 'graves', lane.name) end
+end
+
+local function notesOf(event)
+  return cjson.decode(call('HGET', base .. 'notes', event) or '{}')
+end
+
+-- A delivery's position is its event's serial, unless a note says otherwise.
+local function editNote(lane, event, edit)
+  local notes = notesOf(event)
+  local note = notes[lane.name]
+  if not note or note.born ~= lane.born then note = { born = lane.born, positions = {} } end
+  edit(note)
+  notes[lane.name] = note
+  call('HSET', base .. 'notes', event, cjson.encode(notes))
+end
+
+local function enqueueAgain(lane, rows)
+  local first = takeSerials(#rows)
+  for index, row in ipairs(rows) do
+    local position = int(first + index - 1)
+    call('XADD', lane.stream, position, 'e', row.event, 'b', int(row.bytes))
+    editNote(lane, row.event, function(note)
+      if row.position then note.positions[row.position] = nil else note.discarded = nil end
+      note.positions[position] = true
+    end)
+  end
+  announce({ lane.name })
+end
+
+local function discard(lane, rows)
+  for _, row in ipairs(rows) do
+    editNote(lane, row.event, function(note) note.discarded = true end)
+  end
+  return finish(lane, rows, 'discarded')
+end
+
+-- One step of removing what dropped lanes left. Answers whether it found any.
+local function emptyTrash()
+  local key = call('LINDEX', base .. 'trash', 0)
+  if not key then return false end
+  local rows = {}
+  if call('TYPE', key).ok == 'stream' then
+    for index, entry in ipairs(call('XRANGE', key, '-', '+', 'COUNT', STEP)) do
+      rows[index] = { position = entry[1], event = entry[2][2] }
+    end
+    callAll('XDEL', key, pluck(rows, 'position'))
+  else
+    local fields = call('HRANDFIELD', key, STEP, 'WITHVALUES')
+    for index = 1, #fields, 2 do push(rows, letterOf(fields[index], fields[index + 1])) end
+    callAll('HDEL', key, pluck(rows, 'position'))
+  end
+  letGo(rows)
+  if #rows < STEP then
+    call('UNLINK', key)
+    call('LPOP', base .. 'trash')
+  end
+  return true
+end
+`;

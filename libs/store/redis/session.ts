@@ -1,0 +1,63 @@
+import type { Redis } from 'ioredis';
+import { Unavailable, errorMessage, randomId } from '#core';
+import type { Keys } from './keys.js';
+import type { Link } from './link.js';
+import type { Script } from './lua/script.js';
+
+export type Run = <Reply>(script: Script<Reply>, args?: readonly (string | number)[]) => Promise<Reply>;
+
+/** This incarnation's calls to Redis. Closing lets the jobs that have begun finish their steps. */
+export class Session {
+  readonly node = randomId();
+  private readonly loaded = new Set<string>();
+  private readonly working = new Set<Promise<unknown>>();
+  private closing = false;
+
+  constructor(
+    readonly link: Link,
+    readonly keys: Keys,
+  ) {
+    link.onUp.add(() => this.loaded.clear());
+  }
+
+  readonly run: Run = (script, args) => this.inSteps(() => this.step(script, args));
+
+  /** Like `run`, but also while closing: for use within `inSteps`, and for the closing itself. */
+  readonly step: Run = <Reply>(script: Script<Reply>, args: readonly (string | number)[] = []) =>
+    this.link.send(async (client) => {
+      const words = [1, this.keys.meta, ...args, this.keys.notices, this.node];
+      // Sending the source the first time, and not after a refusal, keeps calls in their order.
+      if (this.loaded.has(script.sha)) {
+        try {
+          return (await client.call('evalsha', [script.sha, ...words])) as Reply;
+        } catch (error) {
+          if (!errorMessage(error).startsWith('NOSCRIPT')) throw error;
+        }
+      }
+      this.loaded.add(script.sha);
+      return (await client.call('eval', [script.source, ...words])) as Reply;
+    });
+
+  /** For commands that need no script. */
+  send<T>(command: (client: Redis, base: string) => Promise<T>): Promise<T> {
+    return this.inSteps(() => this.link.send((client) => command(client, this.keys.base)));
+  }
+
+  inSteps<T>(job: (step: Run) => Promise<T>): Promise<T> {
+    if (this.closing) return Promise.reject(new Unavailable('the store is closed'));
+    const work = job(this.step);
+    const forget = (): void => void this.working.delete(work);
+    this.working.add(work);
+    work.then(forget, forget);
+    return work;
+  }
+
+  async finish(): Promise<void> {
+    this.closing = true;
+    await Promise.allSettled(this.working);
+  }
+}
+
+export function* slices<T>(items: readonly T[], size: number): Generator<T[]> {
+  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+}

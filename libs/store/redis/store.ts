@@ -1,0 +1,103 @@
+import type { RedisOptions } from 'ioredis';
+import { Unavailable, errorMessage, type Clock, type Logger } from '#core';
+import type { Store } from '../ports/store.js';
+import { Alarms } from './alarms.js';
+import { Claims } from './claims.js';
+import { createDeadLetters } from './dead-letters.js';
+import { createEventLog } from './event-log.js';
+import { createHistory, createRetention } from './history.js';
+import { JobQueue } from './job-queue.js';
+import { RedisJobs } from './jobs.js';
+import { keysOf } from './keys.js';
+import { RedisLeases } from './leases.js';
+import { Link } from './link.js';
+import { CHECK_WRITABLE } from './lua/append.js';
+import { Membership } from './membership.js';
+import { Notices } from './notices.js';
+import { createOutbox } from './outbox.js';
+import { checkServer, describeStore } from './server-info.js';
+import { Session } from './session.js';
+import { readRedisUrl } from './url.js';
+import { createCells, createCounters, createDocuments } from './values.js';
+
+export interface RedisStoreOptions {
+  url: string;
+  /** Starts every key, so that installations can share a Redis. */
+  prefix: string;
+  nodeName: string;
+  clock: Clock;
+  logger: Logger;
+  /** False leaves scheduled jobs to the other nodes. */
+  runsJobs?: boolean;
+  /** How long a node may be silent before its work is moved. */
+  nodeTimeoutMs?: number;
+}
+
+const NODE_TIMEOUT_MS = 10_000;
+
+export async function connectStore(options: RedisStoreOptions): Promise<Store> {
+  const address = readRedisUrl(options.url);
+  const session = new Session(new Link(address.options, options.clock), keysOf(options.prefix, address.db));
+  const notices = new Notices(new Link(address.options, options.clock), session);
+  try {
+    await Promise.all([session.link.connect(), notices.link.connect()]);
+    await checkServer(session);
+    return await assemble(session, notices, address.options, options);
+  } catch (error) {
+    session.link.close();
+    notices.link.close();
+    // The cause is left out, because ioredis attaches the command, password and all.
+    throw new Unavailable(`Cannot use Redis at ${address.label}: ${startProblem(error)}`);
+  }
+}
+
+function startProblem(error: unknown): string {
+  const message = errorMessage(error);
+  if (message.includes('WRONGPASS')) return 'the user name or password is wrong';
+  if (message.includes('NOAUTH')) return 'it needs a password, as in redis://:password@host';
+  return message;
+}
+
+async function assemble(
+  session: Session,
+  notices: Notices,
+  connection: RedisOptions,
+  { nodeName, clock, logger, runsJobs = true, nodeTimeoutMs: timeoutMs = NODE_TIMEOUT_MS }: RedisStoreOptions,
+): Promise<Store> {
+  const queue = new JobQueue(session, clock, logger);
+  const alarms = new Alarms(session, queue, clock, logger);
+  const claims = new Claims(session, alarms, clock);
+  const leases = new RedisLeases(session, clock);
+  const jobs = new RedisJobs(session, queue, leases, clock, logger);
+  const nodes = new Membership({ session, notices, claims, leases, alarms, nodeName, timeoutMs, clock, logger });
+  const { onResync } = nodes;
+  await nodes.start();
+  if (runsJobs) queue.startWorker(connection);
+
+  let closed: Promise<void> | undefined;
+  async function close(): Promise<void> {
+    jobs.stop();
+    alarms.stop();
+    await session.finish();
+    await Promise.all([nodes.leave(), queue.close()]);
+    session.link.close();
+    notices.link.close();
+  }
+
+  return {
+    documents: createDocuments(session, notices, onResync),
+    outbox: createOutbox({ session, claims, notices, onResync, clock, logger }),
+    deadLetters: createDeadLetters(session),
+    events: createEventLog(session),
+    history: createHistory(session),
+    retention: createRetention(session),
+    cells: createCells(session, notices, onResync),
+    leases,
+    counters: createCounters(session, clock),
+    jobs: runsJobs ? jobs : { every: () => Promise.resolve() },
+    nodes,
+    info: () => describeStore(session),
+    checkWritable: async () => void (await session.run(CHECK_WRITABLE)),
+    close: () => (closed ??= close()),
+  };
+}
