@@ -69,4 +69,3 @@ export function packProgress(progress: Progress): string {
 export function unpackProgress(progress: string | null): Progress {
   return progress === null ? { tries: 0 } : (JSON.parse(progress) as Progress);
 }
-

@@ -65,19 +65,27 @@ export class Claims {
   /** After a reconnect, Redis may also have lost settlements that it had confirmed. */
   async doubtAll(): Promise<void> {
     const { session } = this;
-    const lanes = await session.send((client, base) => client.smembers(`${base}node:${session.node}:lanes`));
+    const lanes = await session.send((client, base) =>
+      client.smembers(`${base}node:${session.node}:lanes`),
+    );
     for (const lane of lanes) this.doubtful.add(lane);
   }
 
   async resolveDoubts(): Promise<void> {
-    await Promise.all([...this.doubtful].map((lane) => this.inTurn(lane, () => this.releaseStrays(lane))));
+    await Promise.all(
+      [...this.doubtful].map((lane) => this.inTurn(lane, () => this.releaseStrays(lane))),
+    );
   }
 
   private take(lane: string, script: Script<ClaimReply>, args: number[]): Promise<Claim> {
     return this.inTurn(lane, async () => {
       try {
         await this.releaseStrays(lane);
-        const [more, heads, records] = await this.session.step(script, [lane, ++this.calls, ...args]);
+        const [more, heads, records] = await this.session.step(script, [
+          lane,
+          ++this.calls,
+          ...args,
+        ]);
         return { deliveries: this.remember(lane, heads, records), more: more === 1 };
       } catch (error) {
         this.doubtful.add(lane);

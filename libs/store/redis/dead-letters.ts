@@ -1,7 +1,16 @@
 import { unpackProgress } from '../event-text.js';
 import { cutPage, readStartKey, serialsOf } from '../page-keys.js';
 import type { DeadLetter, DeadLetters } from '../ports/outbox.js';
-import { DISCARD, EXPIRE, LIST_DEAD, REPLAY, SHED, SKIP, SOME_DEAD, type LetterReply } from './lua/dead-letters.js';
+import {
+  DISCARD,
+  EXPIRE,
+  LIST_DEAD,
+  REPLAY,
+  SHED,
+  SKIP,
+  SOME_DEAD,
+  type LetterReply,
+} from './lua/dead-letters.js';
 import { STEP, type Script } from './lua/script.js';
 import { eventOf, timeOf } from './records.js';
 import { slices, type Session } from './session.js';
@@ -9,7 +18,7 @@ import { slices, type Session } from './session.js';
 export function createDeadLetters(session: Session): DeadLetters {
   /** The end is fixed at the first step, or a replay would chase those that die again meanwhile. */
   async function* allPositions(lane: string): AsyncGenerator<string[]> {
-    for (let upTo = ''; ; ) {
+    for (let upTo = ''; ;) {
       const [end, positions] = await session.step(SOME_DEAD, [lane, upTo]);
       if (positions.length > 0) yield positions;
       if (positions.length < STEP) return;
@@ -30,7 +39,11 @@ export function createDeadLetters(session: Session): DeadLetters {
 
   return {
     async list(lane, { limit, startKey }) {
-      const rows = await session.run(LIST_DEAD, [lane, readStartKey(startKey) ?? '+inf', limit + 1]);
+      const rows = await session.run(LIST_DEAD, [
+        lane,
+        readStartKey(startKey) ?? '+inf',
+        limit + 1,
+      ]);
       const page = cutPage(rows, limit, ([, death]) => death);
       return { ...page, items: page.items.map(letterOf) };
     },
@@ -40,8 +53,13 @@ export function createDeadLetters(session: Session): DeadLetters {
 
     expire: (lane, { maxPending, queuedBefore }, reason) =>
       session.inSteps(async (step) => {
-        for (let total = 0; ; ) {
-          const count = await step(EXPIRE, [lane, maxPending, queuedBefore, JSON.stringify(reason)]);
+        for (let total = 0; ;) {
+          const count = await step(EXPIRE, [
+            lane,
+            maxPending,
+            queuedBefore,
+            JSON.stringify(reason),
+          ]);
           total += count;
           if (count < STEP) return total;
         }
@@ -54,7 +72,7 @@ export function createDeadLetters(session: Session): DeadLetters {
 
     shed: (lane, bytes, from) =>
       session.inSteps(async (step) => {
-        for (let total = 0, left = bytes; ; ) {
+        for (let total = 0, left = bytes; ;) {
           const [count, freed] = await step(SHED, [lane, left, from]);
           total += count;
           left -= freed;

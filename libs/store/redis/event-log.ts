@@ -1,7 +1,13 @@
 import { unpackProgress } from '../event-text.js';
 import { cutPage, readStartKey, serialsOf } from '../page-keys.js';
 import type { DeliveryState, EventLog, StoredEvent } from '../ports/outbox.js';
-import { DELIVERY_STATES, FIND_SERIALS, LIST_SERIALS, REQUEUE, type StateReply } from './lua/events.js';
+import {
+  DELIVERY_STATES,
+  FIND_SERIALS,
+  LIST_SERIALS,
+  REQUEUE,
+  type StateReply,
+} from './lua/events.js';
 import { STEP } from './lua/script.js';
 import { eventOf, timeOf } from './records.js';
 import { slices, type Session } from './session.js';
@@ -39,7 +45,8 @@ export function createEventLog(session: Session): EventLog {
     requeue: (lane, keys) =>
       session.inSteps(async (step) => {
         let total = 0;
-        for (const some of slices(serialsOf(keys), STEP)) total += await step(REQUEUE, [lane, ...some]);
+        for (const some of slices(serialsOf(keys), STEP))
+          total += await step(REQUEUE, [lane, ...some]);
         return total;
       }),
   };

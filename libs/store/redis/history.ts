@@ -39,7 +39,9 @@ export function createRetention(session: Session): Retention {
       const room = limit * HIGH_WATER;
       const pressure = Math.max(0, used - room);
       const historyShare = Math.min(rules.maxBytes, room) * HISTORY_SHARE;
-      return (await session.run(SWEEP, [JSON.stringify({ ...rules, pressure, historyShare })])) === 1;
+      return (
+        (await session.run(SWEEP, [JSON.stringify({ ...rules, pressure, historyShare })])) === 1
+      );
     },
   };
 }

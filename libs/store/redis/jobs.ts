@@ -34,7 +34,10 @@ export class RedisJobs implements Jobs {
         if (await this.run(name, job, intervalMs + OVERDUE_MS)) await schedule();
         watch();
       };
-      this.watches.set(name, this.clock.after(Math.max(intervalMs, OVERDUE_MS), () => void check()));
+      this.watches.set(
+        name,
+        this.clock.after(Math.max(intervalMs, OVERDUE_MS), () => void check()),
+      );
     };
     this.queue.handle(jobName, async () => void (await this.run(name, job, 0)));
     watch();

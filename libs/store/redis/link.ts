@@ -5,7 +5,8 @@ const SILENCE_MS = 2000;
 const WATCH_MS = 250;
 const CONNECT_MS = 5000;
 /** Replies that mean "not now". Any other is a bug or a wrong setup, and is passed on as it is. */
-const PASSING = /^(OOM|LOADING|READONLY|BUSY|MISCONF|MASTERDOWN|NOREPLICAS|TRYAGAIN|CLUSTERDOWN|FENCED)\b/;
+const PASSING =
+  /^(OOM|LOADING|READONLY|BUSY|MISCONF|MASTERDOWN|NOREPLICAS|TRYAGAIN|CLUSTERDOWN|FENCED)\b/;
 
 const soon = (tries: number): number => Math.min(tries * 50, 500);
 

@@ -17,7 +17,14 @@ export interface OutboxParts {
   logger: Logger;
 }
 
-export function createOutbox({ session, claims, notices, onResync, clock, logger }: OutboxParts): Outbox {
+export function createOutbox({
+  session,
+  claims,
+  notices,
+  onResync,
+  clock,
+  logger,
+}: OutboxParts): Outbox {
   const appender = new Appender(session);
 
   async function allCounts(): Promise<Map<string, LaneCounts>> {
@@ -36,7 +43,8 @@ export function createOutbox({ session, claims, notices, onResync, clock, logger
         const lanes = [...counts].filter(([, { pending }]) => pending > 0).map(([lane]) => lane);
         if (lanes.length > 0) notices.work.notify(lanes);
       },
-      (error: unknown) => logger.debug({ error: errorMessage(error) }, 'could not list the lanes with work'),
+      (error: unknown) =>
+        logger.debug({ error: errorMessage(error) }, 'could not list the lanes with work'),
     );
   }
   onResync.add(announceBacklogs);
@@ -73,7 +81,13 @@ export function createOutbox({ session, claims, notices, onResync, clock, logger
   };
 }
 
-function countsOf([, [matched, delivered, discarded, bytes], pending, dead, oldest]: CountsReply): LaneCounts {
+function countsOf([
+  ,
+  [matched, delivered, discarded, bytes],
+  pending,
+  dead,
+  oldest,
+]: CountsReply): LaneCounts {
   return {
     matched: Number(matched),
     delivered: Number(delivered),

@@ -8,7 +8,9 @@ const OLDEST_REDIS = 7;
 /** INFO, because managed services forbid CONFIG. */
 async function readInfo(session: Session, section = 'default'): Promise<Map<string, string>> {
   const text = await session.send((client) => client.info(section));
-  return new Map([...text.matchAll(/^(\w+):(.*)$/gm)].map(([, name = '', value = '']) => [name, value]));
+  return new Map(
+    [...text.matchAll(/^(\w+):(.*)$/gm)].map(([, name = '', value = '']) => [name, value]),
+  );
 }
 
 export async function checkServer(session: Session): Promise<void> {

@@ -4,7 +4,10 @@ import type { Keys } from './keys.js';
 import type { Link } from './link.js';
 import type { Script } from './lua/script.js';
 
-export type Run = <Reply>(script: Script<Reply>, args?: readonly (string | number)[]) => Promise<Reply>;
+export type Run = <Reply>(
+  script: Script<Reply>,
+  args?: readonly (string | number)[],
+) => Promise<Reply>;
 
 /** This incarnation's calls to Redis. Closing lets the jobs that have begun finish their steps. */
 export class Session {

@@ -37,7 +37,10 @@ const NODE_TIMEOUT_MS = 10_000;
 
 export async function connectStore(options: RedisStoreOptions): Promise<Store> {
   const address = readRedisUrl(options.url);
-  const session = new Session(new Link(address.options, options.clock), keysOf(options.prefix, address.db));
+  const session = new Session(
+    new Link(address.options, options.clock),
+    keysOf(options.prefix, address.db),
+  );
   const notices = new Notices(new Link(address.options, options.clock), session);
   try {
     await Promise.all([session.link.connect(), notices.link.connect()]);
@@ -62,14 +65,30 @@ async function assemble(
   session: Session,
   notices: Notices,
   connection: RedisOptions,
-  { nodeName, clock, logger, runsJobs = true, nodeTimeoutMs: timeoutMs = NODE_TIMEOUT_MS }: RedisStoreOptions,
+  {
+    nodeName,
+    clock,
+    logger,
+    runsJobs = true,
+    nodeTimeoutMs: timeoutMs = NODE_TIMEOUT_MS,
+  }: RedisStoreOptions,
 ): Promise<Store> {
   const queue = new JobQueue(session, clock, logger);
   const alarms = new Alarms(session, queue, clock, logger);
   const claims = new Claims(session, alarms, clock);
   const leases = new RedisLeases(session, clock);
   const jobs = new RedisJobs(session, queue, leases, clock, logger);
-  const nodes = new Membership({ session, notices, claims, leases, alarms, nodeName, timeoutMs, clock, logger });
+  const nodes = new Membership({
+    session,
+    notices,
+    claims,
+    leases,
+    alarms,
+    nodeName,
+    timeoutMs,
+    clock,
+    logger,
+  });
   const { onResync } = nodes;
   await nodes.start();
   if (runsJobs) queue.startWorker(connection);

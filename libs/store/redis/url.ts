@@ -11,7 +11,8 @@ export interface RedisAddress {
   label: string;
 }
 
-const FORM = /^(rediss?)(\+sentinel)?:\/\/(?:([^/?#]*)@)?([^/?#@]+)(?:\/([^?#@]*))?(?:\?([^#]*))?$/i;
+const FORM =
+  /^(rediss?)(\+sentinel)?:\/\/(?:([^/?#]*)@)?([^/?#@]+)(?:\/([^?#@]*))?(?:\?([^#]*))?$/i;
 const HOST = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i;
 const TLS_PARAMETERS = ['ca', 'cert', 'key', 'servername'];
 const SENTINEL_PARAMETERS = ['sentinel_username', 'sentinel_password'];
@@ -45,8 +46,10 @@ export function readRedisUrl(url: string): RedisAddress {
   const segments = path.split('/').filter(Boolean).map(decode);
   const name = sentinel ? segments.shift() : undefined;
   if (sentinel && !name) throw malformed("must name Sentinel's master, as in host:26379/mymaster");
-  if (!sentinel && hosts.length > 1) throw malformed('lists several hosts, which needs redis+sentinel://');
-  if (!/^\d{0,5}$/.test(segments.join('/'))) throw malformed('must end in a database number, if anything');
+  if (!sentinel && hosts.length > 1)
+    throw malformed('lists several hosts, which needs redis+sentinel://');
+  if (!/^\d{0,5}$/.test(segments.join('/')))
+    throw malformed('must end in a database number, if anything');
 
   const db = Number(segments[0] ?? 0);
   const [username, password] = splitCredentials(credentials);
@@ -79,7 +82,10 @@ function readHost(text: string, defaultPort: number): { host: string; port: numb
 /** As with redis-cli, a lone word before the @ is a password. */
 function splitCredentials(text: string): [username?: string, password?: string] {
   const colon = text.indexOf(':');
-  return [decode(text.slice(0, Math.max(colon, 0))) || undefined, decode(text.slice(colon + 1)) || undefined];
+  return [
+    decode(text.slice(0, Math.max(colon, 0))) || undefined,
+    decode(text.slice(colon + 1)) || undefined,
+  ];
 }
 
 function decode(text: string): string {

@@ -1,11 +1,24 @@
 import type { Clock, Listeners } from '#core';
 import type { Cell, Cells, Count, Counters } from '../ports/coordination.js';
 import type { DocumentChange, Documents } from '../ports/documents.js';
-import { ADD_COUNT, CHANGES, COMMIT, LIST_CELLS, READ_COUNT, REMOVE_CELL, SWAP_CELL, type CountReply } from './lua/values.js';
+import {
+  ADD_COUNT,
+  CHANGES,
+  COMMIT,
+  LIST_CELLS,
+  READ_COUNT,
+  REMOVE_CELL,
+  SWAP_CELL,
+  type CountReply,
+} from './lua/values.js';
 import type { Notices } from './notices.js';
 import type { Session } from './session.js';
 
-export function createDocuments(session: Session, notices: Notices, onResync: Listeners): Documents {
+export function createDocuments(
+  session: Session,
+  notices: Notices,
+  onResync: Listeners,
+): Documents {
   // Redis may have lost commits while it was away, and then its list of changes proves nothing.
   let resyncs = 0;
   let resynced = 0;
@@ -17,7 +30,9 @@ export function createDocuments(session: Session, notices: Notices, onResync: Li
   return {
     async changesSince(since) {
       const seen = resyncs;
-      const [revision, complete, rows] = await session.run(CHANGES, [seen === resynced ? since : 0]);
+      const [revision, complete, rows] = await session.run(CHANGES, [
+        seen === resynced ? since : 0,
+      ]);
       resynced = seen;
       return { revision, complete: complete === 1, documents: rows.map(documentOf) };
     },
@@ -45,7 +60,8 @@ export function createCells(session: Session, notices: Notices, onResync: Listen
       const rows = await session.run(LIST_CELLS, [prefix]);
       return new Map(rows.map(([key, stored]) => [key, cellOf(stored)]));
     },
-    swap: async (key, version, value) => (await session.run(SWAP_CELL, [key, version, value])) === 1,
+    swap: async (key, version, value) =>
+      (await session.run(SWAP_CELL, [key, version, value])) === 1,
     remove: async (key) => void (await session.run(REMOVE_CELL, [key])),
     onChange: (listener) => notices.cells.add(listener),
   };
@@ -62,7 +78,8 @@ export function createCounters(session: Session, clock: Clock): Counters {
       return countOf(await session.run(ADD_COUNT, [key, amount, life]));
     },
     read: async (key) => countOf(await session.run(READ_COUNT, [key])),
-    remove: async (key) => void (await session.send((client, base) => client.del(`${base}counter:${key}`))),
+    remove: async (key) =>
+      void (await session.send((client, base) => client.del(`${base}counter:${key}`))),
   };
 }
 

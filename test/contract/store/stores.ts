@@ -1,5 +1,6 @@
 import { silentLogger, systemClock } from '#core';
-import { openSqliteStore, type Store } from '#store';
+import { openRedisStore, openSqliteStore, type Store } from '#store';
+import { sharedRedisUrl, uniquePrefix } from '../../support/redis.js';
 import { cleanUpLater, scratchDir } from '../../support/scratch.js';
 
 /** Opens the same data each time it is called. */
@@ -12,6 +13,13 @@ export const STORES: { kind: string; prepare(): Open | Promise<Open> }[] = [
     prepare() {
       const dataDir = scratchDir();
       return () => openSqliteStore({ dataDir, clock: systemClock, logger: silentLogger });
+    },
+  },
+  {
+    kind: 'redis',
+    async prepare() {
+      const place = { url: await sharedRedisUrl(), prefix: uniquePrefix(), nodeName: 'test' };
+      return () => openRedisStore({ ...place, clock: systemClock, logger: silentLogger });
     },
   },
 ];

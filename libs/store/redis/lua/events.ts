@@ -34,7 +34,12 @@ return serials
 `,
 );
 
-export type StateReply = [lane: string, state: DeliveryState['state'], progress?: string, dueAt?: string];
+export type StateReply = [
+  lane: string,
+  state: DeliveryState['state'],
+  progress?: string,
+  dueAt?: string,
+];
 
 export const DELIVERY_STATES = script<StateReply[]>(
   'reads',

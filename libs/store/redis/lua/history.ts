@@ -67,7 +67,11 @@ if first > 1 then trim(name, int(first - 1)) end
 `,
 );
 
-export type HistoryReply = [oldest: number, newest: number, chunks: [last: string, lines: string][]];
+export type HistoryReply = [
+  oldest: number,
+  newest: number,
+  chunks: [last: string, lines: string][],
+];
 
 /** ARGV: the stream, the entry to start at, a limit. */
 export const READ_HISTORY = script<HistoryReply>(

@@ -88,4 +88,10 @@ call('ZREM', base .. 'graves', name)
 `,
 );
 
-export const EMPTY_TRASH = script<1 | null>('drains', LANES, ENDINGS, LETTERS, 'return emptyTrash()');
+export const EMPTY_TRASH = script<1 | null>(
+  'drains',
+  LANES,
+  ENDINGS,
+  LETTERS,
+  'return emptyTrash()',
+);
