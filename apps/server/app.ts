@@ -16,6 +16,7 @@ import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
 import { LanesController } from './lanes/lanes.controller.js';
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
+import { StatusController } from './status/status.controller.js';
 import { SystemConfigsController } from './system-configs/system-configs.controller.js';
 
 const CONTROLLERS: Type[] = [
@@ -25,6 +26,7 @@ const CONTROLLERS: Type[] = [
   BackendsController,
   HealthController,
   LanesController,
+  StatusController,
   SystemConfigsController,
 ];
 
@@ -49,7 +51,7 @@ export async function createApp(
   logger: Logger,
   clock: Clock,
 ): Promise<App> {
-  const gate = new Gate(runtime);
+  const gate = new Gate(runtime, settings.roles.includes('api'));
   const fastify = createFastify(settings, gate, logger, clock);
   const routes = new RouteTable(fastify);
   const services = [...runtime.providers, routes, new Readiness(runtime.store, gate)];

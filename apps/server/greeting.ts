@@ -3,15 +3,21 @@ import type { RunningServer } from './serve.js';
 const FIRST_EVENT = '{"app_name":"hello","body":{"message":"my first event"}}';
 
 /** What a start prints. The key itself appears only the first time. */
-export function greeting({ url, apiKey, keyFile, isKeyNew }: RunningServer): string {
+export function greeting(
+  { url, apiKey, keyFile, isKeyNew }: RunningServer,
+  servesApi: boolean,
+): string {
   const key = keyFile ? `$(cat ${shellQuoted(keyFile)})` : '$EDR_API_KEY';
   const keyLines = [`Master API key: ${apiKey}`, `It is shown this once, and kept in ${keyFile}`];
+  const firstCommand = [
+    keyFile ? 'Publish an event:' : 'Publish an event, with the master key in EDR_API_KEY:',
+    `  curl ${shellQuoted(`${url}/v2/events`)} -H "X-Auth-Token: ${key}" -d '${FIRST_EVENT}'`,
+  ];
   return [
     `EDR Relay is listening on ${url}`,
     ...(isKeyNew ? ['', ...keyLines] : []),
     '',
-    keyFile ? 'Publish an event:' : 'Publish an event, with the master key in EDR_API_KEY:',
-    `  curl ${shellQuoted(`${url}/v2/events`)} -H "X-Auth-Token: ${key}" -d '${FIRST_EVENT}'`,
+    ...(servesApi ? firstCommand : ['This node delivers, and answers health checks only.']),
     '',
     '',
   ].join('\n');

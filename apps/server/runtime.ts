@@ -5,9 +5,11 @@ import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } f
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { sinkTypes } from '#sinks';
-import { Replica, Sealer, openSqliteStore, type Store } from '#store';
+import { Replica, Sealer, type Store } from '#store';
 import { DestinationFinder } from './lanes/destination-finder.js';
+import { openStore } from './open-store.js';
 import type { RuntimeSettings } from './settings.js';
+import { ServiceStatus } from './status/service-status.js';
 
 /** The service without its HTTP side. */
 export interface Runtime {
@@ -28,7 +30,7 @@ export async function openRuntime(
   logger: Logger,
   clock: Clock,
 ): Promise<Runtime> {
-  const store = await openSqliteStore({ dataDir: settings.dataDir, clock, logger });
+  const store = await openStore(settings, logger, clock);
   try {
     return await assemble(store, settings, logger, clock);
   } catch (error) {
@@ -39,10 +41,11 @@ export async function openRuntime(
 
 async function assemble(
   store: Store,
-  { node, zone, dataDir, fileRoots, amqpUrl, secretKey, apiKey, configFile }: RuntimeSettings,
+  given: RuntimeSettings,
   logger: Logger,
   clock: Clock,
 ): Promise<Runtime> {
+  const { node, zone, roles, dataDir, fileRoots, amqpUrl, secretKey, apiKey, configFile } = given;
   // The intake is built on the accounts, which announce their changes through it.
   const announce: Announce = (announcement) => intake.announce(announcement);
 
@@ -53,8 +56,8 @@ async function assemble(
   const configuration = openConfiguration({ replica, node, zone, sinkTypes, environment });
   const { settings, destinations } = configuration;
 
-  const common = { store, replica, destinations, clock, logger, settings: settings.edr };
-  const intake = new Intake({ ...common, outbox: store.outbox, accounts, node });
+  const common = { store, replica, destinations, node, clock, logger, settings: settings.edr };
+  const intake = new Intake({ ...common, outbox: store.outbox, accounts });
   const health = new HealthBoard({ ...common, announce });
   await health.load();
   const engine = new Engine({ ...common, health });
@@ -85,10 +88,15 @@ async function assemble(
       new DestinationFinder(backends, destinations),
       new LaneReports({ store, health, clock }),
       new LaneActions({ store, health }),
+      new ServiceStatus(store, destinations),
     ],
     async start() {
       // First, so that no backlog goes out by settings that the file is about to replace.
       if (configFile) await applyConfigFile(systemConfig, configFile);
+      for (const warning of (await store.info()).warnings ?? []) logger.warn({}, warning);
+      const { version } = manifest;
+      await store.nodes.join({ name: node, zone, roles, version, startedAt: clock.now() });
+      if (!roles.includes('worker')) return;
       engine.start();
       await housekeeping.start();
     },

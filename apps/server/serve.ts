@@ -29,13 +29,14 @@ export async function serve(values: SettingValues): Promise<void> {
   let server: RunningServer | undefined;
   process.on('SIGHUP', () => server?.reopenFiles());
   try {
-    server = await startServer(readSettings(values));
+    const settings = readSettings(values);
+    server = await startServer(settings);
+    process.stdout.write(greeting(server, settings.roles.includes('api')));
   } catch (error) {
     process.stderr.write(`edr: ${errorMessage(error).replace(/\s*\n\s*/g, ' ')}\n`);
     process.exitCode = 1;
     return;
   }
-  process.stdout.write(greeting(server));
   await stopAsked;
   await server.close();
 }

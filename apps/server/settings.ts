@@ -4,6 +4,9 @@ import { hostname } from 'node:os';
 import { resolve } from 'node:path';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+const ROLES = ['api', 'worker'] as const;
+
+export type Role = (typeof ROLES)[number];
 
 export interface Setting {
   name: string;
@@ -41,6 +44,29 @@ export const SETTINGS: readonly Setting[] = [
     name: 'EDR_SECRET_KEY',
     flag: '--secret-key <key>',
     description: 'encrypts secrets and signs tokens; 32 characters or more; generated if not given',
+  },
+  {
+    name: 'EDR_REDIS_URL',
+    flag: '--redis-url <url>',
+    description: 'run on this Redis, as one node of a cluster, in place of the embedded store',
+  },
+  {
+    name: 'EDR_REDIS_PREFIX',
+    flag: '--redis-prefix <prefix>',
+    default: 'edr',
+    description: 'starts every Redis key; nodes with the same prefix form one cluster',
+  },
+  {
+    name: 'EDR_ROLES',
+    flag: '--roles <roles>',
+    default: 'api,worker',
+    description: 'what this node does: api takes requests, and worker delivers',
+  },
+  {
+    name: 'EDR_NODE_TIMEOUT_MS',
+    flag: '--node-timeout-ms <ms>',
+    default: '10000',
+    description: 'how long this node may be silent before the others take over its work',
   },
   {
     name: 'EDR_NODE',
@@ -92,6 +118,10 @@ export interface Settings {
   dataDir: string;
   apiKey?: string;
   secretKey?: string;
+  redisUrl?: string;
+  redisPrefix: string;
+  roles: Role[];
+  nodeTimeoutMs: number;
   node: string;
   zone: string;
   amqpUrl: string;
@@ -132,12 +162,28 @@ export function readSettings(values: SettingValues): Settings {
     (value) => /^(true|false)$/i.test(value) || listOf(value).every(isRange),
     'true, false, or addresses and CIDR ranges separated by commas',
   ).toLowerCase();
-  return {
+  const roles = listOf(
+    checked('EDR_ROLES', areRoles, 'api, worker, or both separated by a comma').toLowerCase(),
+  );
+  const settings: Settings = {
     host: checked('EDR_HOST', isHost, 'an IP address or a host name, with no port'),
     port: integer('EDR_PORT', 0, 65535),
     dataDir: resolve(text('EDR_DATA_DIR')),
     apiKey: matching('EDR_API_KEY', /^[!-~]+$/, 'printable ASCII with no spaces') || undefined,
     secretKey: matching('EDR_SECRET_KEY', /^.{32,}$/s, '32 characters or more') || undefined,
+    redisUrl:
+      matching(
+        'EDR_REDIS_URL',
+        /^rediss?(\+sentinel)?:\/\//i,
+        'a URL that starts with redis://, rediss:// or redis+sentinel://',
+      ) || undefined,
+    redisPrefix: matching(
+      'EDR_REDIS_PREFIX',
+      /^[\w.:-]+$/,
+      'made of letters, digits, ".", ":", "_" and "-"',
+    ),
+    roles: ROLES.filter((role) => roles.includes(role)),
+    nodeTimeoutMs: integer('EDR_NODE_TIMEOUT_MS', 500, 600_000),
     node: matching('EDR_NODE', /^[!-~]+$/, 'a name such as edr@host') || `edr@${hostname()}`,
     zone: matching('EDR_ZONE', /^[\w.-]+$/, 'made of letters, digits, ".", "_" and "-"'),
     amqpUrl: checked('EDR_AMQP_URL', isAmqpUrl, 'a URL that starts with amqp:// or amqps://'),
@@ -151,6 +197,22 @@ export function readSettings(values: SettingValues): Settings {
       `one of ${LOG_LEVELS.join(', ')}`,
     ).toLowerCase(),
   };
+  if (settings.redisUrl && !settings.secretKey) {
+    throw new StartError(
+      'EDR_SECRET_KEY is required with Redis: give every node the same one, of 32 characters or more',
+    );
+  }
+  if (!settings.redisUrl && settings.roles.length < ROLES.length) {
+    throw new StartError(
+      'EDR_ROLES must be api,worker without EDR_REDIS_URL: there is no other node',
+    );
+  }
+  return settings;
+}
+
+function areRoles(text: string): boolean {
+  const given = listOf(text.toLowerCase());
+  return given.length > 0 && given.every((name) => ROLES.some((role) => role === name));
 }
 
 function listOf(text: string): string[] {

@@ -58,6 +58,10 @@ export function categoryNamed(name: string): Category {
   return category;
 }
 
-function defaultsOf(properties: Record<string, { default: unknown }>): Record<string, unknown> {
-  return Object.fromEntries(Object.entries(properties).map(([key, rule]) => [key, rule.default]));
+function defaultsOf(properties: Record<string, object>): Record<string, unknown> {
+  return Object.fromEntries(
+    Object.entries(properties).flatMap(([key, rule]) =>
+      'default' in rule ? [[key, rule.default]] : [],
+    ),
+  );
 }

@@ -14,6 +14,7 @@ export interface Policy {
   probe_interval_ms: number;
   concurrency: number;
   ordered: boolean;
+  rate_limit_per_s?: number;
   log_successful_attempts: boolean;
 }
 

@@ -36,11 +36,12 @@ export interface DeadLetterReport {
 export class LaneReports {
   constructor(private readonly context: { store: Store; health: HealthBoard; clock: Clock }) {}
 
-  async status({ key, enabled, policy }: Destination): Promise<DestinationStatus> {
+  async status({ key, enabled, policy, output }: Destination): Promise<DestinationStatus> {
     const { store, health, clock } = this.context;
-    const [counts, unrouted] = await Promise.all([
+    const [counts, unrouted, missingNode] = await Promise.all([
       store.outbox.counts(key),
       store.counters.read(unroutedCounter(key)),
+      this.missingNode(output.traits.node),
       health.of(key).refresh(),
     ]);
     const { matched, delivered, pending, dead, discarded, oldestPendingAt } = counts;
@@ -57,7 +58,7 @@ export class LaneReports {
       unrouted: unrouted.value,
       failure_count: failureCount,
       oldest_pending_ms: oldestPendingAt === undefined ? null : Math.max(0, now - oldestPendingAt),
-      last_error: lastError?.message ?? null,
+      last_error: missingNode ?? lastError?.message ?? null,
       last_error_at: lastError ? timeText(lastError.at) : null,
       next_probe_at: enabled && gate.pace === 'probe' ? timeText(Math.max(gate.from, now)) : null,
     };
@@ -104,6 +105,16 @@ export class LaneReports {
         died_at: timeText(diedAt),
       })),
     };
+  }
+
+  /** A lane that is pinned to an absent node makes no attempts, so no failure would tell of it. */
+  private async missingNode(pinnedTo: string | undefined): Promise<string | undefined> {
+    if (pinnedTo === undefined) return undefined;
+    const nodes = await this.context.store.nodes.list();
+    const isRunning = nodes.some(
+      ({ name, roles }) => name === pinnedTo && roles.includes('worker'),
+    );
+    return isRunning ? undefined : `it is pinned to ${pinnedTo}, and no such worker is running`;
   }
 }
 

@@ -58,6 +58,8 @@ export interface SinkTraits {
   maxBatch: number;
   /** Deliveries go in order of acceptance, from one node at a time, whatever the policy says. */
   ordered?: boolean;
+  /** The name of the only node that may send. */
+  node?: string;
   /** A cap on attempts in flight, below the policy's. */
   maxConcurrency?: number;
   /** The output's own limit on an attempt, which comes before the policy's. */

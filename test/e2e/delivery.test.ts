@@ -1,5 +1,6 @@
 import {
   QUICK,
+  backend,
   httpBackend,
   numberOf,
   numbered,
@@ -185,4 +186,22 @@ test('retention removes old attempts and dead letters, but nothing that is still
   await own.ok('PATCH', '/v2/backends/owed', { enabled: false });
   await own.ok('PATCH', '/v2/backends/owed', { enabled: true });
   expect((await receiver.waitForAccepted(1)).map(numberOf)).toEqual([7]);
+});
+
+test('a rate limit spaces the attempts', async () => {
+  await setUp('paced', undefined, { rate_limit_per_s: 50 });
+  await relay.publish(numbered('paced', 21));
+  await statusBecomes(relay, 'paced', { delivered: 21 });
+  const attempts = await relay.ok('GET', '/v2/backends/paced/attempts');
+  const times = sorted(attempts.map(({ time }) => Date.parse(time)));
+  expect(times.at(-1) - times[0]).toBeGreaterThanOrEqual(400);
+});
+
+test('a file that is pinned to an absent node waits, and its status says why', async () => {
+  await relay.register(backend('pinned', 'file', { path: 'pinned.log', node: 'edr@elsewhere' }));
+  await relay.publish(numbered('pinned', 1));
+  const last_error = expect.stringContaining('edr@elsewhere');
+  await statusBecomes(relay, 'pinned', { pending: 1, last_error });
+  await relay.ok('PATCH', '/v2/backends/pinned', { options: { node: null } });
+  await statusBecomes(relay, 'pinned', { delivered: 1, last_error: null });
 });

@@ -10,6 +10,7 @@ export class HealthController {
     method: 'GET',
     path: '/healthz',
     permission: 'public',
+    everyNode: true,
     summary: 'Tell whether the process is alive',
   })
   alive(): object {
@@ -20,6 +21,7 @@ export class HealthController {
     method: 'GET',
     path: '/readyz',
     permission: 'public',
+    everyNode: true,
     summary: 'Tell whether events can be accepted',
   })
   async ready(): Promise<object> {

@@ -24,7 +24,10 @@ export class Gate {
   /** The bodies of tunnelled requests, which were read before they were routed again. */
   private readonly bodies = new WeakMap<IncomingMessage, Body>();
 
-  constructor(private readonly parts: GateParts) {}
+  constructor(
+    private readonly parts: GateParts,
+    private readonly servesApi = true,
+  ) {}
 
   /** Requests wait for `started`, and are refused if it fails. */
   holdUntil(started: Promise<void>): void {
@@ -55,7 +58,7 @@ export class Gate {
   private admitsAtOnce(request: FastifyRequest): boolean {
     const { route } = request.routeOptions.config;
     if (route?.permission !== 'publish' || !route.rawBody) return false;
-    if (this.closed || queryVerbOf(request) !== undefined) return false;
+    if (!this.servesApi || this.closed || queryVerbOf(request) !== undefined) return false;
     const caller = this.parts.authenticator.cached(secretOf(request) ?? '');
     if (!caller || this.refusal(request, caller, route)) return false;
     request.caller = caller;
@@ -68,6 +71,9 @@ export class Gate {
     const queryVerb = tunnelled(request, queryVerbOf(request));
     if (queryVerb) return queryVerb;
     const { route } = request.routeOptions.config;
+    if (!this.servesApi && !route?.everyNode) {
+      throw new NotFound('this node only delivers; ask one that has api in EDR_ROLES');
+    }
     const isPost = request.method === 'POST';
     // A POST that has no route of its own may yet name a verb in its body.
     if (!route && !(isPost && secretOf(request) && methodsAt(request).length > 0)) {

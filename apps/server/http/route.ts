@@ -15,6 +15,8 @@ export interface RouteSpec {
   summary: string;
   /** For the master account only. */
   system?: boolean;
+  /** Also served by a node that lacks the role `api`. */
+  everyNode?: boolean;
   /** The master may name an `account_id` that is not registered. */
   unregisteredAccounts?: boolean;
   /** The handler reads `request.raw` itself, within limits of its own. */

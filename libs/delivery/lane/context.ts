@@ -4,6 +4,8 @@ import type { RetentionSettings } from '../settings.js';
 
 export interface LaneContext {
   store: Store;
+  /** This node's name. */
+  node: string;
   clock: Clock;
   logger: Logger;
   settings: () => RetentionSettings;

@@ -9,6 +9,7 @@ import { Feed } from './feed.js';
 import { Judge } from './judge.js';
 import { Ledger } from './ledger.js';
 import { Outlet } from './outlet.js';
+import { Pacer } from './pacer.js';
 import { Turn } from './turn.js';
 
 /** After this long without an attempt, a lane gives up its connections and its lease. */
@@ -29,6 +30,7 @@ export class Lane {
   private readonly judge: Judge;
   private readonly turn: Turn;
   private readonly alarm: Alarm;
+  private readonly pacer = new Pacer();
   private outlet?: Outlet;
   private outletsClosed = Promise.resolve();
   private pace: Gate['pace'] = 'full';
@@ -75,6 +77,7 @@ export class Lane {
   async prepare(): Promise<void> {
     const { clock } = this.context;
     const { output } = this.destination;
+    if (!this.runsHere) return;
     try {
       if (output.traits.ordered && !this.turn.isHeld && (await this.turn.ask()) !== 'held') return;
       if (this.stopped) return;
@@ -113,20 +116,26 @@ export class Lane {
       this.feed.expectWork();
     }
 
-    if (this.destination.enabled && gate.from <= now && this.hasTurn(now)) {
+    if (this.runsHere && gate.from <= now && this.hasTurn(now)) {
       this.send(now);
     } else {
       if (this.feed.size > 0) this.feed.rewind();
-      if (this.destination.enabled && gate.from > now) this.alarm.ringBy(gate.from);
+      if (this.runsHere && gate.from > now) this.alarm.ringBy(gate.from);
     }
 
-    const isQuiet = this.inFlight === 0 && !this.feed.isClaiming && this.ledger.unwritten === 0;
-    if (isQuiet) this.tidy(now);
+    const holdsClaims = this.feed.size > 0 || this.feed.isClaiming || this.ledger.unwritten > 0;
+    if (this.inFlight === 0 && !holdsClaims) this.tidy(now);
   }
 
-  /** Order, pauses and probes hold across nodes because one node at a time runs such a lane. */
+  private get runsHere(): boolean {
+    const { enabled, output } = this.destination;
+    return enabled && (output.traits.node ?? this.context.node) === this.context.node;
+  }
+
+  /** Order, rates, pauses and probes hold across nodes because one at a time runs such a lane. */
   private get isShared(): boolean {
-    return this.pace === 'full' && !isOrdered(this.destination);
+    const isPaced = this.destination.policy.rate_limit_per_s !== undefined;
+    return this.pace === 'full' && !isPaced && !isOrdered(this.destination);
   }
 
   private hasTurn(now: number): boolean {
@@ -155,11 +164,17 @@ export class Lane {
     // A sink that does not keep order by itself could deliver past a failure within a batch.
     const batchSize = isFullPace && (!ordered || output.traits.ordered) ? maxBatch : 1;
 
+    const rate = policy.rate_limit_per_s;
+
     while (this.inFlight < slots && this.feed.size > 0) {
+      if (!this.pacer.take(rate, now)) {
+        this.alarm.ringBy(Math.ceil(this.pacer.nextAt(rate)));
+        break;
+      }
       this.attempt(this.feed.take(batchSize), now);
     }
     this.feed.refill({
-      capacity: slots * batchSize,
+      capacity: Math.min(slots, Math.ceil(rate ?? Infinity)) * batchSize,
       prefetch: isFullPace,
       hungry: this.inFlight < slots,
       ordered,
@@ -192,10 +207,11 @@ export class Lane {
 
   /** What a lane with nothing in hand does: rest, and forget old failures. */
   private tidy(now: number): void {
-    const restAt = this.lastActiveAt + REST_AFTER_MS;
+    const pacedUntil = this.pacer.nextAt(this.destination.policy.rate_limit_per_s);
+    const restAt = Math.max(this.lastActiveAt, pacedUntil) + REST_AFTER_MS;
     if (now >= restAt) this.closeOutlet();
     else if (this.outlet || this.turn.isHeld) this.alarm.ringBy(restAt);
-    if (this.turn.isHeld && (now >= restAt || this.isShared)) {
+    if (this.turn.isHeld && (now >= restAt || this.isShared || !this.runsHere)) {
       void this.turn.giveUp().then(() => {
         if (this.turn.isHeld) this.alarm.ringBy(now + REST_AFTER_MS);
         else this.advance();

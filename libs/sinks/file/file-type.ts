@@ -7,7 +7,7 @@ import { Location } from './location.js';
 
 const LINES_PER_SYNC = 1000;
 
-const readOptions = validator<{ path: string; formatter?: unknown }>(schema);
+const readOptions = validator<{ path: string; node?: string; formatter?: unknown }>(schema);
 
 export const fileType: SinkType = {
   schema,
@@ -18,7 +18,7 @@ export const fileType: SinkType = {
     const location = new Location(options.path, environment);
     location.check();
     return {
-      traits: { maxBatch: LINES_PER_SYNC, ordered: true, prepares: true },
+      traits: { maxBatch: LINES_PER_SYNC, ordered: true, prepares: true, node: options.node },
       open: () => new FileSink(location, formatter),
     };
   },

@@ -1,0 +1,18 @@
+import type { Clock, Logger } from '#core';
+import { openRedisStore, openSqliteStore, type Store } from '#store';
+import type { Settings } from './settings.js';
+
+/** The store that the settings name. Scheduled jobs run only where `roles` has `worker`. */
+export function openStore(settings: Settings, logger: Logger, clock: Clock): Promise<Store> {
+  const { redisUrl, redisPrefix, dataDir, node, roles, nodeTimeoutMs } = settings;
+  if (!redisUrl) return openSqliteStore({ dataDir, clock, logger });
+  return openRedisStore({
+    url: redisUrl,
+    prefix: redisPrefix,
+    nodeName: node,
+    runsJobs: roles.includes('worker'),
+    nodeTimeoutMs,
+    clock,
+    logger,
+  });
+}

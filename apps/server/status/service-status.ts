@@ -1,0 +1,41 @@
+import type { Destinations } from '#delivery';
+import type { Store } from '#store';
+
+const COUNTS = ['matched', 'delivered', 'pending', 'dead', 'discarded'] as const;
+
+/** The installation as a whole. Every node gives the same answer. */
+export class ServiceStatus {
+  constructor(
+    private readonly store: Store,
+    private readonly destinations: Destinations,
+  ) {}
+
+  async read(): Promise<object> {
+    const [nodes, info, lanes] = await Promise.all([
+      this.store.nodes.list(),
+      this.store.info(),
+      this.store.outbox.allCounts(),
+    ]);
+    const keys = [...this.destinations.all()].map(({ key }) => key);
+    const totals = COUNTS.map(
+      (count) =>
+        [count, keys.reduce((sum, key) => sum + (lanes.get(key)?.[count] ?? 0), 0)] as const,
+    );
+    return {
+      nodes: nodes
+        .toSorted((a, b) => a.name.localeCompare(b.name))
+        .map(({ startedAt, ...node }) => ({
+          ...node,
+          started_at: new Date(startedAt).toISOString(),
+        })),
+      store: {
+        kind: info.kind,
+        format_version: info.formatVersion,
+        size_bytes: info.sizeBytes,
+        data_bytes: info.dataBytes,
+        warnings: info.warnings ?? [],
+      },
+      totals: { destinations: keys.length, ...Object.fromEntries(totals) },
+    };
+  }
+}
