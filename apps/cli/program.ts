@@ -3,6 +3,7 @@ import manifest from '#package' with { type: 'json' };
 import { withExamples } from './command.js';
 import { addAccount } from './commands/account.js';
 import { addBackend } from './commands/backend.js';
+import { addBackup } from './commands/backup.js';
 import { addConfig } from './commands/config.js';
 import { addDemo } from './commands/demo.js';
 import { addEmit } from './commands/emit.js';
@@ -10,7 +11,16 @@ import { addListen } from './commands/listen.js';
 import { addServe } from './commands/serve.js';
 import { printable } from './output.js';
 
-const COMMANDS = [addServe, addDemo, addBackend, addConfig, addAccount, addEmit, addListen];
+const COMMANDS = [
+  addServe,
+  addDemo,
+  addBackend,
+  addConfig,
+  addAccount,
+  addEmit,
+  addListen,
+  addBackup,
+];
 
 export function createProgram(): Command {
   // Commands inherit the settings that are made before they are added.

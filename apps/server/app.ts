@@ -6,6 +6,7 @@ import type { Clock, Logger } from '#core';
 import { AccountsController } from './accounts/accounts.controller.js';
 import { AuthController } from './auth/auth.controller.js';
 import { BackendsController } from './backends/backends.controller.js';
+import { BackupController } from './backup/backup.controller.js';
 import { addPublishRoute } from './events/publish.route.js';
 import { HealthController } from './health/health.controller.js';
 import { Readiness } from './health/readiness.js';
@@ -24,6 +25,7 @@ const CONTROLLERS: Type[] = [
   AccountsController,
   AuthController,
   BackendsController,
+  BackupController,
   HealthController,
   LanesController,
   StatusController,

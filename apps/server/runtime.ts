@@ -6,6 +6,7 @@ import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { sinkTypes } from '#sinks';
 import { Replica, Sealer, type Store } from '#store';
+import { Backups, refuseUnfinishedRestore } from './backup/backups.js';
 import { DestinationFinder } from './lanes/destination-finder.js';
 import { openStore } from './open-store.js';
 import type { RuntimeSettings } from './settings.js';
@@ -32,6 +33,7 @@ export async function openRuntime(
 ): Promise<Runtime> {
   const store = await openStore(settings, logger, clock);
   try {
+    await refuseUnfinishedRestore(store);
     return await assemble(store, settings, logger, clock);
   } catch (error) {
     await store.close();
@@ -87,6 +89,7 @@ async function assemble(
       backends,
       new DestinationFinder(backends, destinations),
       new LaneReports({ store, health, clock }),
+      new Backups(store, clock, () => settings.edr().dedupe_window_ms),
       new LaneActions({ store, health }),
       new ServiceStatus(store, destinations),
     ],

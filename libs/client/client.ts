@@ -11,13 +11,20 @@ export class EdrClient {
   readonly backends: Backends;
   readonly events: Events;
   readonly systemConfigs: SystemConfigs;
+  readonly #transport: Transport;
 
   constructor(options: ClientOptions = {}) {
     const transport = new Transport(options);
+    this.#transport = transport;
     this.url = transport.url;
     this.accounts = new Accounts(transport);
     this.backends = new Backends(transport);
     this.events = new Events(transport);
     this.systemConfigs = new SystemConfigs(transport);
+  }
+
+  /** The bytes of a backup file, for the master account. It has no deadline but `signal`. */
+  backup({ signal }: { signal?: AbortSignal } = {}): Promise<AsyncIterable<Uint8Array>> {
+    return this.#transport.download('/backup', 'application/gzip', signal);
   }
 }

@@ -54,6 +54,17 @@ function rootCause(error: unknown): string {
   return inner === undefined ? String(error.message) : rootCause(inner);
 }
 
+async function* chunksOf(
+  body: ReadableStream<Uint8Array>,
+  url: string,
+): AsyncGenerator<Uint8Array> {
+  try {
+    yield* body;
+  } catch (cause) {
+    throw new EdrError(`the download from ${url} broke off (${rootCause(cause)})`, { cause });
+  }
+}
+
 /** The HTTP conventions that all resources share. */
 export class Transport {
   readonly url: string;
@@ -95,6 +106,27 @@ export class Transport {
       throw new EdrError(summary, { cause });
     }
     return readAnswer<T>(response, text, this.url);
+  }
+
+  /** An answer of any size that has no envelope. */
+  async download(
+    route: string,
+    type: string,
+    signal?: AbortSignal,
+  ): Promise<AsyncIterable<Uint8Array>> {
+    const headers = {
+      accept: type,
+      ...(this.#apiKey && { authorization: `Bearer ${this.#apiKey}` }),
+    };
+    const init = { headers, signal, redirect: 'manual' } as const;
+    const response = await this.fetch(this.locate(route), init).catch((cause: unknown) => {
+      throw new EdrError(`cannot reach ${this.url} (${rootCause(cause)})`, { cause });
+    });
+    if (response.ok && response.body && response.headers.get('content-type') === type) {
+      return chunksOf(response.body, this.url);
+    }
+    readAnswer(response, await response.text().catch(() => ''), this.url);
+    throw new EdrError(`${this.url} did not answer with ${type}`, { status: response.status });
   }
 
   async data<T>(method: Method, route: string, call?: Call): Promise<T> {

@@ -1,9 +1,13 @@
+export * from './backup/file.js';
+export * from './backup/loading.js';
+export * from './backup/reader.js';
 export type * from './ports/coordination.js';
 export type * from './ports/documents.js';
 export type * from './ports/history.js';
 export type * from './ports/nodes.js';
 export type * from './ports/outbox.js';
 export type * from './ports/store.js';
+export * from './ports/transfer.js';
 export * from './redis/open.js';
 export * from './replica.js';
 export * from './sealer.js';

@@ -3,6 +3,7 @@ import type { Documents } from './documents.js';
 import type { History, Retention } from './history.js';
 import type { Nodes } from './nodes.js';
 import type { DeadLetters, EventLog, Outbox } from './outbox.js';
+import type { Transfer } from './transfer.js';
 
 export interface StoreInfo {
   kind: 'sqlite' | 'redis';
@@ -27,6 +28,7 @@ export interface Store {
   readonly counters: Counters;
   readonly jobs: Jobs;
   readonly nodes: Nodes;
+  readonly transfer: Transfer;
   info(): Promise<StoreInfo>;
   /** Resolves if the store can take events now. */
   checkWritable(): Promise<void>;

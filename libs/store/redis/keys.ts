@@ -33,6 +33,7 @@
  *     leases, jobs          hash    name -> incarnation; name -> start of the last run
  *     cells, cell-names, counter:<key>
  *     history:*             names, sizes and ages of streams; an index and chunks for each
+ *     loading               hash    what a restore must remember until it has finished
  *     bull:jobs:*           BullMQ's queue
  */
 export const FORMAT_VERSION = 1;

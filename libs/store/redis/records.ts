@@ -2,7 +2,11 @@ import type { EdrEvent } from '#core';
 import { packMetadata, unpackEvent } from '../event-text.js';
 
 /** What makes an event a duplicate of another. As JSON, no part holds a tab or a line break. */
-export function identityOf({ id, accountId, publisherId }: EdrEvent): string {
+export function identityOf({
+  id,
+  accountId,
+  publisherId,
+}: Pick<EdrEvent, 'id' | 'accountId' | 'publisherId'>): string {
   return `${JSON.stringify(id)}\t${JSON.stringify(accountId)}\t${JSON.stringify(publisherId)}\n`;
 }
 

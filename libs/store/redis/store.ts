@@ -17,6 +17,7 @@ import { Notices } from './notices.js';
 import { createOutbox } from './outbox.js';
 import { checkServer, describeStore } from './server-info.js';
 import { Session } from './session.js';
+import { createTransfer } from './transfer.js';
 import { readRedisUrl } from './url.js';
 import { createCells, createCounters, createDocuments } from './values.js';
 
@@ -103,7 +104,7 @@ async function assemble(
     notices.link.close();
   }
 
-  return {
+  const ports: Omit<Store, 'transfer'> = {
     documents: createDocuments(session, notices, onResync),
     outbox: createOutbox({ session, claims, notices, onResync, clock, logger }),
     deadLetters: createDeadLetters(session),
@@ -119,4 +120,5 @@ async function assemble(
     checkWritable: async () => void (await session.run(CHECK_WRITABLE)),
     close: () => (closed ??= close()),
   };
+  return { ...ports, transfer: createTransfer(session, ports) };
 }

@@ -6,6 +6,7 @@ import { createEventLog } from './event-log.js';
 import { cutPage, readStartKey } from '../page-keys.js';
 import { LocalJobs, LocalLeases, LocalNodes } from './local.js';
 import { createOutbox } from './outbox.js';
+import { createTransfer } from './transfer.js';
 import { Wakeups } from './wakeups.js';
 
 export interface SqliteStoreOptions {
@@ -71,6 +72,7 @@ export async function openSqliteStore({
     },
     jobs,
     nodes: new LocalNodes(),
+    transfer: createTransfer(ask, clock),
     info: () => ask('space.info'),
     checkWritable: () => ask('space.checkWritable'),
     close() {

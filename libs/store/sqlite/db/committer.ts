@@ -15,6 +15,7 @@ const SYNCED: ReadonlySet<Method> = new Set<Method>([
   'deadLetters.skip',
   'events.requeue',
   'lanes.detach',
+  'loader.finish',
 ]);
 
 type Handler = (...values: unknown[]) => unknown;

@@ -6,6 +6,8 @@ import { EventTable } from './events.js';
 import { HistoryTable } from './history.js';
 import { Intake } from './intake.js';
 import { Lanes } from './lanes.js';
+import { Loader } from './loader.js';
+import { Snapshot } from './snapshot.js';
 import { Space } from './space.js';
 import { Sweeper } from './sweeper.js';
 import { CellTable, CounterTable, DocumentTable } from './values.js';
@@ -22,6 +24,8 @@ export interface Tables {
   history: HistoryTable;
   intake: Intake;
   lanes: Lanes;
+  loader: Loader;
+  snapshot: Snapshot;
   space: Space;
   sweeper: Sweeper;
 }
@@ -43,6 +47,8 @@ export function createTables(db: Database): Tables {
     history,
     intake,
     lanes,
+    loader: new Loader(db, lanes, intake, history),
+    snapshot: new Snapshot(db),
     space: new Space(db),
     sweeper: new Sweeper(db, deliveries, intake, events, history),
   };

@@ -1,0 +1,29 @@
+import { once } from 'node:events';
+import { finished } from 'node:stream';
+import { Controller } from '@nestjs/common';
+import { Answer } from '../http/answer.js';
+import { Route } from '../http/index.js';
+import { Backups } from './backups.js';
+
+@Controller()
+export class BackupController {
+  constructor(private readonly backups: Backups) {}
+
+  @Route({
+    method: 'GET',
+    path: '/v2/backup',
+    permission: 'admin',
+    system: true,
+    summary: 'Download a backup of the whole installation',
+  })
+  async download(): Promise<Answer> {
+    const file = await this.backups.open();
+    // Until the first byte, a failure can still be answered as an error.
+    await once(file, 'readable');
+    return new Answer((reply) => {
+      // Also when the caller has already gone, or only asked for the headers.
+      finished(reply.raw, () => file.destroy());
+      return reply.type('application/gzip').header('cache-control', 'no-store').send(file);
+    });
+  }
+}

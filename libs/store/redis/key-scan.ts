@@ -1,0 +1,16 @@
+import { STEP } from './lua/script.js';
+import type { Session } from './session.js';
+
+/** This store's keys that start with `start`, without the prefix. One may come more than once. */
+export async function* scanKeys(session: Session, start: string): AsyncGenerator<string[]> {
+  const { base } = session.keys;
+  const pattern = `${base.replace(/[*?[\]\\]/g, '\\$&')}${start}*`;
+  let cursor = '0';
+  do {
+    const [next, keys] = await session.send((client) =>
+      client.scan(cursor, 'MATCH', pattern, 'COUNT', STEP),
+    );
+    if (keys.length > 0) yield keys.map((key) => key.slice(base.length));
+    cursor = next;
+  } while (cursor !== '0');
+}
