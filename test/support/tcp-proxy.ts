@@ -21,7 +21,8 @@ export async function startTcpProxy(target: string, tls?: TlsOptions) {
       from.setNoDelay().on('error', () => {});
       from.on('close', () => to.end());
       from.on('data', (chunk) => {
-        if (proxy.mode === 'swallow') proxy.swallowedBytes += chunk.length;
+        const lost = proxy.mode === 'swallow' || (proxy.mode === 'deaf' && from === server);
+        if (lost) proxy.swallowedBytes += chunk.length;
         else to.write(chunk);
       });
     }
@@ -34,8 +35,11 @@ export async function startTcpProxy(target: string, tls?: TlsOptions) {
   const proxy = {
     /** `target` with the proxy's port. */
     url: url.href,
-    /** `refuse` hangs up on new connections; `swallow` passes nothing on, like a dead network. */
-    mode: 'pass' as 'pass' | 'refuse' | 'swallow',
+    /**
+     * `refuse` hangs up on new connections; `swallow` passes nothing on, like a dead network;
+     * `deaf` loses only the server's answers.
+     */
+    mode: 'pass' as 'pass' | 'refuse' | 'swallow' | 'deaf',
     swallowedBytes: 0,
     connectionCount: () => clients.size,
     /** Drops every open connection. */

@@ -1,6 +1,6 @@
 import { Queue, Worker } from 'bullmq';
-import type { RedisOptions } from 'ioredis';
-import { atMost, errorMessage, type Clock, type Logger } from '#core';
+import { Redis, type RedisOptions } from 'ioredis';
+import { atMost, errorMessage, type Cancel, type Clock, type Logger } from '#core';
 import { RECONNECTING } from './link.js';
 import type { Session } from './session.js';
 
@@ -9,12 +9,16 @@ const LEAVE_NOTHING = { removeOnComplete: true, removeOnFail: true };
 /** So that a long job holds up no other. */
 const CONCURRENCY = 8;
 const CLOSE_MS = 1000;
+const REST_MS = 1000;
 
 /** All that the store asks of BullMQ. A job carries nothing but its name. */
 export class JobQueue {
   private readonly handlers = new Map<string, () => Promise<void>>();
   private readonly queue: Queue;
+  private readonly clients: Redis[] = [];
   private worker?: Worker;
+  private cancelRest?: Cancel;
+  private closed = false;
 
   constructor(
     private readonly session: Session,
@@ -31,14 +35,18 @@ export class JobQueue {
   }
 
   startWorker(options: RedisOptions): void {
-    this.worker = new Worker(QUEUE, async ({ name }) => this.handlers.get(name)?.(), {
-      connection: { ...options, ...RECONNECTING, maxRetriesPerRequest: null },
+    const worker = new Worker(QUEUE, async ({ name }) => this.handlers.get(name)?.(), {
+      connection: this.connect({ ...options, ...RECONNECTING, maxRetriesPerRequest: null }),
       prefix: this.session.keys.bullPrefix,
       skipVersionCheck: true,
       concurrency: CONCURRENCY,
       runRetryDelay: 500,
     });
-    this.worker.on('error', (error) => this.note(error));
+    worker.on('error', (error) => {
+      this.note(error);
+      if (error.name === 'ReplyError') this.rest(worker);
+    });
+    this.worker = worker;
   }
 
   handle(name: string, handler: () => Promise<void>): void {
@@ -58,8 +66,34 @@ export class JobQueue {
   }
 
   async close(): Promise<void> {
+    this.closed = true;
+    this.cancelRest?.();
     const closed = Promise.allSettled([this.worker?.close(true), this.queue.close()]);
     await atMost(this.clock, CLOSE_MS, closed);
+    for (const client of this.clients) client.disconnect();
+  }
+
+  /** A worker that is closed during an outage would dial again, and keep the process alive. */
+  private connect(options: RedisOptions): Redis {
+    const client = new Redis(options);
+    const dial = client.connect.bind(client);
+    client.connect = () =>
+      this.closed ? Promise.reject(new Error('the store is closed')) : dial();
+    client.duplicate = ((more?: RedisOptions) =>
+      this.connect({ ...options, ...more })) as Redis['duplicate'];
+    client.on('error', (error) => this.note(error));
+    this.clients.push(client);
+    return client;
+  }
+
+  /** A worker asks again without any pause when Redis refuses it, as a full one does. */
+  private rest(worker: Worker): void {
+    if (this.cancelRest || this.closed) return;
+    worker.pause(true).catch((error: unknown) => this.note(error));
+    this.cancelRest = this.clock.after(REST_MS, () => {
+      this.cancelRest = undefined;
+      worker.resume().catch((error: unknown) => this.note(error));
+    });
   }
 
   /** An outage is logged once, by the heartbeat. */

@@ -59,6 +59,9 @@ function startProblem(error: unknown): string {
   const message = errorMessage(error);
   if (message.includes('WRONGPASS')) return 'the user name or password is wrong';
   if (message.includes('NOAUTH')) return 'it needs a password, as in redis://:password@host';
+  if (message.startsWith('All sentinels')) {
+    return `no Sentinel named a master (${message.split('Last error: ')[1] ?? 'no answer'})`;
+  }
   return message;
 }
 

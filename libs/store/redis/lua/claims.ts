@@ -22,15 +22,23 @@ local function withItsBatch(row)
   return rows
 end
 
--- XREADGROUP cannot stop at a size or take the newest, so rows are chosen first and then claimed.
-local function take(rows, more)
+-- XREADGROUP cannot stop at a size, so rows are chosen first. If 'inSequence', the fresh ones are
+-- those right after the cursor, and reading them is much cheaper than claiming each by its id.
+local function take(rows, more, inSequence)
   if #rows == 0 then return { 0, '', {} } end
   unpark(lane, rows)
-  for first = 1, #rows, 4000 do
-    local words = {}
-    for index = first, math.min(first + 3999, #rows) do words[#words + 1] = rows[index].position end
+  local byId = {}
+  for _, row in ipairs(rows) do
+    if row.parked or not inSequence then push(byId, row.position) end
+  end
+  for first = 1, #byId, 4000 do
+    local words = { unpack(byId, first, math.min(first + 3999, #byId)) }
     push(words, 'FORCE', 'JUSTID')
     call('XCLAIM', lane.stream, GROUP, node, 0, unpack(words))
+  end
+  if #byId < #rows then
+    call('XGROUP', 'SETID', lane.stream, GROUP, lane.cursor)
+    call('XREADGROUP', 'GROUP', GROUP, node, 'COUNT', #rows - #byId, 'STREAMS', lane.stream, '>')
   end
   call('SADD', base .. 'node:' .. node .. ':lanes', lane.name)
   local heads = {}
@@ -66,11 +74,11 @@ for row in walk do
     if not row.parked then cursor = row.position end
   end
 end
+local reply = take(taken, more, call('EXISTS', lane.key('ahead')) == 0)
 if cursor then
   call('HSET', lane.counts, 'cursor', cursor)
   call('ZREMRANGEBYSCORE', lane.key('ahead'), '-inf', cursor)
 end
-local reply = take(taken, more)
 -- The alarm may have been rung by a node whose clock is ahead of this one's.
 oweNextAlarm(lane, ARGV[6])
 return reply

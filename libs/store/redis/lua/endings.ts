@@ -33,10 +33,29 @@ local function finish(lane, rows, outcome)
   return bytes
 end
 
+-- XDEL searches for each entry, so a run at the head of the stream is trimmed off instead.
+local function deleteEntries(stream, positions)
+  local doomed, last = {}, nil
+  for _, position in ipairs(positions) do doomed[position] = true end
+  local head = #positions > 8 and call('XRANGE', stream, '-', '+', 'COUNT', 1)[1]
+  if head and doomed[string.sub(head[1], 1, -3)] then
+    for _, entry in ipairs(call('XRANGE', stream, '-', '+', 'COUNT', #positions)) do
+      local position = string.sub(entry[1], 1, -3)
+      if not doomed[position] then break end
+      doomed[position], last = nil, position
+    end
+    call('XTRIM', stream, 'MINID', last .. '-1')
+  end
+  local rest = {}
+  for position in pairs(doomed) do push(rest, position) end
+  table.sort(rest)
+  callAll('XDEL', stream, rest)
+end
+
 local function dequeue(lane, rows)
   if #rows == 0 then return end
   local positions = pluck(rows, 'position')
-  callAll('XDEL', lane.stream, positions)
+  deleteEntries(lane.stream, positions)
   if call('EXISTS', lane.key('tried')) == 1 then callAll('HDEL', lane.key('tried'), positions) end
   if call('EXISTS', lane.key('ahead')) == 1 then callAll('ZREM', lane.key('ahead'), positions) end
 end
