@@ -79,8 +79,7 @@ export class JobQueue {
     const dial = client.connect.bind(client);
     client.connect = () =>
       this.closed ? Promise.reject(new Error('the store is closed')) : dial();
-    client.duplicate = ((more?: RedisOptions) =>
-      this.connect({ ...options, ...more })) as Redis['duplicate'];
+    client.duplicate = (more?: RedisOptions) => this.connect({ ...options, ...more });
     client.on('error', (error) => this.note(error));
     this.clients.push(client);
     return client;
