@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import { finished } from 'node:stream';
 import { Controller } from '@nestjs/common';
 import { Answer } from '../http/answer.js';
 import { Route } from '../http/index.js';
@@ -21,9 +20,13 @@ export class BackupController {
     // Until the first byte, a failure can still be answered as an error.
     await once(file, 'readable');
     return new Answer((reply) => {
-      // Also when the caller has already gone, or only asked for the headers.
-      finished(reply.raw, () => file.destroy());
-      return reply.type('application/gzip').header('cache-control', 'no-store').send(file);
+      // Fastify ends the stream if the caller leaves later.
+      const isWanted = !reply.raw.destroyed && reply.request.method !== 'HEAD';
+      if (!isWanted) file.destroy();
+      return reply
+        .type('application/gzip')
+        .header('cache-control', 'no-store')
+        .send(isWanted ? file : undefined);
     });
   }
 }
