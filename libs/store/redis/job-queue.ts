@@ -34,11 +34,11 @@ export class JobQueue {
     this.queue.on('error', (error) => this.note(error));
   }
 
+  /** It must check Redis's version itself, or it rounds every wait up to whole seconds. */
   startWorker(options: RedisOptions): void {
     const worker = new Worker(QUEUE, async ({ name }) => this.handlers.get(name)?.(), {
       connection: this.connect({ ...options, ...RECONNECTING, maxRetriesPerRequest: null }),
       prefix: this.session.keys.bullPrefix,
-      skipVersionCheck: true,
       concurrency: CONCURRENCY,
       runRetryDelay: 500,
     });

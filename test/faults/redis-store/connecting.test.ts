@@ -34,7 +34,7 @@ test('TLS, a user and a database are taken from the URL', async () => {
 test('a Redis that may lose data is warned of; newer data, or no Redis, is refused', async () => {
   const redis = await privateRedis({ config: ['appendonly no', 'maxmemory-policy allkeys-lru'] });
   const site = installation(redis.url);
-  const store = await site.open();
+  const store = await site.open({ runsJobs: false });
   expect((await store.info()).warnings).toEqual([
     expect.stringContaining('appendonly yes'),
     expect.stringContaining('allkeys-lru'),
