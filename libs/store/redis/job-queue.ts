@@ -1,7 +1,7 @@
 import { Queue, Worker } from 'bullmq';
-import { Redis, type RedisOptions } from 'ioredis';
+import type { Redis, RedisOptions } from 'ioredis';
 import { atMost, errorMessage, type Cancel, type Clock, type Logger } from '#core';
-import { RECONNECTING } from './link.js';
+import { RECONNECTING, createClient } from './link.js';
 import type { Session } from './session.js';
 
 const QUEUE = 'jobs';
@@ -75,7 +75,7 @@ export class JobQueue {
 
   /** A worker that is closed during an outage would dial again, and keep the process alive. */
   private connect(options: RedisOptions): Redis {
-    const client = new Redis(options);
+    const client = createClient(options);
     const dial = client.connect.bind(client);
     client.connect = () =>
       this.closed ? Promise.reject(new Error('the store is closed')) : dial();

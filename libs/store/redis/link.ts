@@ -24,6 +24,26 @@ export const RECONNECTING = {
   reconnectOnError: (error: Error): boolean => error.message.startsWith('READONLY'),
 } satisfies RedisOptions;
 
+const ignore = (): void => undefined;
+
+/**
+ * ioredis listens for only the first error of a socket. A TLS socket can have a second, as when
+ * it is closed during its handshake, and that one would end the process.
+ */
+export function createClient(options: RedisOptions): Redis {
+  const client = new Redis(options);
+  const guardSocket = (): void => {
+    const socket = client.stream as Redis['stream'] | undefined;
+    socket?.off('error', ignore).on('error', ignore);
+  };
+  const disconnect = client.disconnect.bind(client);
+  client.disconnect = (reconnect) => {
+    guardSocket();
+    disconnect(reconnect);
+  };
+  return client.on('connect', guardSocket).on('error', guardSocket);
+}
+
 /** One connection that queues nothing and repeats nothing: a call is answered or fails promptly. */
 export class Link {
   readonly client: Redis;
@@ -39,7 +59,7 @@ export class Link {
     options: RedisOptions,
     private readonly clock: Clock,
   ) {
-    this.client = new Redis({
+    this.client = createClient({
       ...options,
       ...RECONNECTING,
       lazyConnect: true,
