@@ -31,6 +31,23 @@ describeStores((create) => {
     expect((await load()).get(things, 'n')?.value).toBe(6);
   });
 
+  test('a full resync replaces a commit that the store lost and numbered again', async () => {
+    const [{ store: lost }, { store: kept }] = [await create(), await create()];
+    const sealer = new Sealer('k'.repeat(32));
+    const other = await Replica.load(kept.documents, sealer, silentLogger);
+    await other.update((change) => change.put(things, 'a', 'kept'));
+    const documents = { ...lost.documents };
+    const replica = await Replica.load(documents, sealer, silentLogger);
+    await replica.update((change) => change.put(things, 'a', 'lost'));
+
+    documents.changesSince = async () => ({
+      ...(await kept.documents.changesSince(0)),
+      complete: true,
+    });
+    await replica.sync();
+    expect(replica.get(things, 'a')).toMatchObject({ revision: 1, value: 'kept' });
+  });
+
   test('an update that throws, or writes nothing, changes nothing', async () => {
     const replica = await load();
     const { revision } = replica;

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { Listeners, StaleRevision, Unavailable, errorMessage } from '#core';
 import type { Cancel, Logger } from '#core';
 import type { DocumentChange, Documents } from './ports/documents.js';
@@ -47,6 +48,8 @@ export class Transaction {
 export class Replica {
   private currentRevision = 0;
   private readonly collections = new Map<string, Map<string, Versioned<unknown>>>();
+  /** These tell versions apart. Revisions cannot: after a failover Redis may use one again. */
+  private readonly seals = new Map<string, string>();
   private readonly watchers = new Map<string, Listeners<[Change<unknown>[]]>>();
   private readonly settledListeners = new Listeners();
   private queue: Promise<unknown> = Promise.resolve();
@@ -133,7 +136,7 @@ export class Replica {
     const { revision, complete, documents } = await this.documents.changesSince(
       this.currentRevision,
     );
-    if (revision === this.currentRevision) return;
+    if (!complete && revision === this.currentRevision) return;
     this.apply(revision, complete ? [...documents, ...this.missingFrom(documents)] : documents);
   }
 
@@ -148,12 +151,18 @@ export class Replica {
 
   private apply(revision: number, documents: DocumentChange[]): void {
     // All are opened first, so that a failure leaves the replica as it was.
-    const opened = documents.map((document) => ({ ...document, after: this.open(document) }));
+    const opened = documents
+      .filter(
+        ({ collection, id, value }) => sealOf(value) !== this.seals.get(placeOf(collection, id)),
+      )
+      .map((document) => ({ ...document, after: this.open(document) }));
     const changed = new Map<string, Change<unknown>[]>();
-    for (const { collection, id, after } of opened) {
+    for (const { collection, id, value, after } of opened) {
       const members = this.collection(collection);
       const before = members.get(id);
-      if (before?.revision === after?.revision) continue;
+      const seal = sealOf(value);
+      if (seal) this.seals.set(placeOf(collection, id), seal);
+      else this.seals.delete(placeOf(collection, id));
       if (after) members.set(id, after);
       else members.delete(id);
       const changes = changed.get(collection) ?? [];
@@ -197,6 +206,10 @@ export function checkRevision(actual: number, expected: string | undefined): voi
   if (expected !== undefined && expected !== String(actual)) {
     throw new StaleRevision(`the document is at revision ${actual}; read it again`);
   }
+}
+
+function sealOf(sealed: string | null): string | undefined {
+  return sealed === null ? undefined : hash('sha256', sealed, 'base64');
 }
 
 function placeOf(collection: string, id: string): string {
