@@ -7,9 +7,8 @@ const swc = {
   },
 };
 
-export default {
+const common = {
   roots: ['<rootDir>/apps', '<rootDir>/libs', '<rootDir>/test'],
-  testMatch: ['**/*.test.ts'],
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', swc] },
   moduleNameMapper: {
@@ -18,6 +17,25 @@ export default {
     '^#([a-z]+)$': '<rootDir>/libs/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
+};
+
+export default {
+  // `STORE` is what `Relay` runs on. So test/e2e and test/faults run twice, and test/once does not.
+  projects: [
+    {
+      ...common,
+      displayName: 'sqlite',
+      globals: { STORE: 'sqlite' },
+      testMatch: ['**/*.test.ts'],
+      testPathIgnorePatterns: ['<rootDir>/test/cluster/'],
+    },
+    {
+      ...common,
+      displayName: 'redis',
+      globals: { STORE: 'redis' },
+      testMatch: ['<rootDir>/test/{e2e,faults,cluster}/**/*.test.ts'],
+    },
+  ],
   // Built, because jest cannot load these two as TypeScript modules.
   globalSetup: '<rootDir>/dist/test/support/global-setup.js',
   globalTeardown: '<rootDir>/dist/test/support/global-teardown.js',

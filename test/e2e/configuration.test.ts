@@ -1,9 +1,10 @@
-import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Webhook } from 'standardwebhooks';
 import { startReceiver } from '../support/receiver.js';
 import { startRelay } from '../support/relay.js';
 import { scratchDir } from '../support/scratch.js';
+import { storedBytes } from '../support/stored.js';
 import { eventually } from '../support/wait.js';
 
 const EDR = '/v2/system_configs/edr';
@@ -70,12 +71,9 @@ describe('/v2/backends', () => {
     });
     expect(new Webhook(secret).verify(text, headers)).toMatchObject({ body: { n: 1 } });
 
-    const files = readdirSync(relay.dataDir, { withFileTypes: true }).filter((entry) =>
-      entry.isFile(),
-    );
-    const kept = files.map(({ name }) => readFileSync(join(relay.dataDir, name), 'latin1'));
+    const kept = await storedBytes(relay);
     for (const hidden of ['open-sesame', 'hush-hush', secret]) {
-      expect([relay.output, ...kept].some((content) => content.includes(hidden))).toBe(false);
+      expect([relay.output, kept].some((content) => content.includes(hidden))).toBe(false);
     }
   });
 

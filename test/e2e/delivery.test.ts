@@ -36,7 +36,7 @@ test('no more attempts are in flight than the concurrency allows', async () => {
     concurrency: 3,
   });
   await relay.publish(numbered('narrow', 10));
-  await eventually(() => expect(held).toHaveLength(3));
+  await eventually(() => expect(held.length).toBe(3));
   const status = await relay.status('narrow');
   expect(status).toMatchObject({ pending: 10, oldest_pending_ms: expect.any(Number) });
   expect(receiver.requests).toHaveLength(3);
@@ -150,7 +150,7 @@ test('a graceful stop finishes what is in flight, and nothing arrives twice', as
   const receiver = await startReceiver((_, response) => void held.push(response));
   await own.register(httpBackend('calm', receiver.url));
   await own.publish(numbered('calm', 300));
-  await eventually(() => expect(held).toHaveLength(32));
+  await eventually(() => expect(held.length).toBe(32));
 
   const exit = own.stop();
   await eventually(() => expect(own.publish({ body: {} })).rejects.toThrow());

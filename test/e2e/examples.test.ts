@@ -10,13 +10,11 @@ import { eventually } from '../support/wait.js';
 
 const example = (name: string) => fileURLToPath(new URL(`../../examples/${name}`, import.meta.url));
 
-async function start(env?: Record<string, string>) {
-  const relay = await startRelay(env);
-  return { relay, edr: edrWith({ EDR_URL: relay.url, EDR_API_KEY: MASTER_KEY }) };
-}
+const env = { EDR_AMQP_URL: await sharedBrokerUrl() };
+const relay = await startRelay({ ...env, EDR_CONFIG: example('log-files.json') });
+const edr = edrWith({ EDR_URL: relay.url, EDR_API_KEY: MASTER_KEY });
 
 test('two log files get the events of their own verbosity', async () => {
-  const { relay } = await start({ EDR_CONFIG: example('log-files.json') });
   const levels = ['trace', 'debug', 'info', 'error'];
   await relay.publish(levels.map((verbosity) => ({ app_name: 'shop', verbosity, body: {} })));
 
@@ -34,8 +32,6 @@ test('two log files get the events of their own verbosity', async () => {
 });
 
 test('a consumer of an amqp backend with no options gets the critical events', async () => {
-  const env = { EDR_AMQP_URL: await sharedBrokerUrl() };
-  const { relay, edr } = await start(env);
   await edr.ok('config', 'apply', example('amqp.json'));
   const consumer = startScript(example('amqp-consumer.js'), [], { env });
   await consumer.printed(/Waiting for edr\.critical\.\*\.\*\.\*/);
@@ -50,7 +46,7 @@ test('a consumer of an amqp backend with no options gets the critical events', a
 }, 180_000);
 
 test('an http backend sends its own headers beside the signature', async () => {
-  const [{ edr }, receiver] = await Promise.all([start(), startReceiver()]);
+  const receiver = await startReceiver();
   const recipe = readFileSync(example('http.json'), 'utf8');
   const onFreePort = recipe.replace('http://127.0.0.1:9000', receiver.url);
   expect(await edr.run(['config', 'apply', '-'], onFreePort)).toMatchObject({ code: 0 });

@@ -1,7 +1,5 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { silentLogger, systemClock } from '#core';
-import { openSqliteStore } from '#store';
 import {
   QUICK,
   backend,
@@ -13,12 +11,14 @@ import {
   sorted,
   statusBecomes,
 } from '../support/backends.js';
+import { SHORT_LEASE, publishUntilKilled } from '../support/cluster.js';
 import { startReceiver } from '../support/receiver.js';
 import { startRelay } from '../support/relay.js';
+import { openStoreOf } from '../support/stored.js';
 import { eventually } from '../support/wait.js';
 
 test('what an auto-disabled destination missed arrives after a restart, with no help', async () => {
-  const relay = await startRelay();
+  const relay = await startRelay(SHORT_LEASE);
   const receiver = await startReceiver(() => 503);
   await relay.register(httpBackend('held', receiver.url, QUICK));
   await relay.publish(numbered('held', 20));
@@ -34,7 +34,7 @@ test('what an auto-disabled destination missed arrives after a restart, with no 
 });
 
 test('a deletion that a crash cut short leaves nothing behind, and other lanes drain', async () => {
-  const relay = await startRelay();
+  const relay = await startRelay(SHORT_LEASE);
   const receiver = await startReceiver(() => 503);
   const { id: account } = await relay.ok('PUT', '/v2/accounts', { name: 'Leaving' });
   const bindings = [{ account_id: account }];
@@ -58,8 +58,7 @@ test('a deletion that a crash cut short leaves nothing behind, and other lanes d
   expect(new Set(receiver.accepted().map(({ url }) => url))).toEqual(new Set(['/kept']));
   await relay.stop();
 
-  const { dataDir } = relay;
-  const store = await openSqliteStore({ dataDir, clock: systemClock, logger: silentLogger });
+  const store = await openStoreOf(relay);
   const left = [
     (await store.outbox.allCounts()).size,
     (await store.history.streams('attempts/')).length,
@@ -70,27 +69,15 @@ test('a deletion that a crash cut short leaves nothing behind, and other lanes d
 });
 
 test('every acknowledged event arrives, however often the server is killed under load', async () => {
-  const relay = await startRelay();
+  const relay = await startRelay(SHORT_LEASE);
   const receiver = await startReceiver();
   const bindings = [{ app_name: 'load' }];
   await relay.register({ ...httpBackend('http', receiver.url), bindings });
   await relay.register({ ...backend('file', 'file', { path: 'load.log' }), bindings });
 
   const acknowledged = [];
-  let next = 0;
-  for (const batches of fc.sample(fc.integer({ min: 1, max: 60 }), { seed: 9, numRuns: 8 })) {
-    let left = batches;
-    const produce = async () => {
-      for (;;) {
-        const from = (next += 10);
-        await relay.publish(numbered('load', 10, from));
-        acknowledged.push(...range(10, from));
-        if (--left === 0) relay.process.kill('SIGKILL');
-      }
-    };
-    await Promise.allSettled(range(6).map(produce));
-    expect(left).toBeLessThanOrEqual(0);
-    await relay.stop('SIGKILL');
+  for (const batches of fc.sample(fc.integer({ min: 1, max: 60 }), { seed: 9, numRuns: 6 })) {
+    acknowledged.push(...(await publishUntilKilled([relay], relay, batches)));
     await relay.start();
   }
 

@@ -117,7 +117,7 @@ test('fifty attempts that fail at one moment count as one failure', async () => 
     auto_recover: false,
   });
   await relay.publish(numbered('blip', 50));
-  await eventually(() => expect(held).toHaveLength(50));
+  await eventually(() => expect(held.length).toBe(50));
   receiver.respond = () => 200;
   for (const response of held) response.writeHead(500).end();
   await statusBecomes(relay, 'blip', { state: 'active', delivered: 50, failure_count: 0 });
@@ -150,7 +150,7 @@ test('the attempt after a change of URL and secret uses the new ones', async () 
   const held = [];
   await setUp('mover', (_, response) => void held.push(response));
   await relay.publish(numbered('mover', 1));
-  await eventually(() => expect(held).toHaveLength(1));
+  await eventually(() => expect(held.length).toBe(1));
 
   const next = await startReceiver();
   const secret = `whsec_${Buffer.alloc(32, 7).toString('base64')}`;

@@ -28,6 +28,12 @@ export function numbered(app: string, count: number, from = 0) {
   return range(count, from).map((n) => ({ app_name: app, body: { n } }));
 }
 
+/** Like `numbered`, with 3 KB of text in each. */
+export function bulky(app: string, count: number, from = 0) {
+  const text = 'x'.repeat(3000);
+  return range(count, from).map((n) => ({ app_name: app, body: { n, text } }));
+}
+
 export const numberOf = ({ text }: Pick<Received, 'text'>): number => JSON.parse(text).body.n;
 
 export const sorted = (numbers: Iterable<number>) => [...numbers].sort((a, b) => a - b);

@@ -1,10 +1,23 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
+import { sharedRedisUrl } from './redis.js';
 import { cleanUpLater, scratchDir } from './scratch.js';
 
 export const EDR = fileURLToPath(new URL('../../dist/apps/cli/main.js', import.meta.url));
 export const MASTER_KEY = 'master-key-for-tests-0123456789abcdef';
+export const SECRET_KEY = 'secret-key-for-tests-0123456789abcdef';
+
+export type Env = Record<string, string | undefined>;
+
+/** Set by the jest project. */
+declare const STORE: 'sqlite' | 'redis';
+
+const redisEnv: Env | undefined =
+  STORE === 'redis'
+    ? { EDR_REDIS_URL: await sharedRedisUrl(), EDR_SECRET_KEY: SECRET_KEY }
+    : undefined;
 
 /** The environment without the developer's own settings. */
 export const cleanEnv = Object.fromEntries(
@@ -17,7 +30,11 @@ export interface CallOptions {
   headers?: Record<string, string>;
 }
 
-/** The built server as a process of its own, on a free port and a scratch data folder. */
+/**
+ * The built server as a process of its own, on a free port and a scratch data folder. In the jest
+ * project `redis` it runs on the shared Redis, where the folder decides its prefix, unless `env`
+ * names an `EDR_REDIS_URL` of its own (`undefined` for the embedded store).
+ */
 export class Relay {
   url = '';
   /** All that it has printed. */
@@ -25,20 +42,26 @@ export class Relay {
   process!: ChildProcess;
   readonly dataDir: string;
 
-  constructor(readonly env: Record<string, string | undefined> = {}) {
+  constructor(readonly env: Env = {}) {
     this.dataDir = env.EDR_DATA_DIR ?? scratchDir();
     cleanUpLater(() => this.stop('SIGKILL'));
   }
 
-  /** Also starts it again, on the same data, after `stop`. */
-  async start() {
-    const env = {
-      ...cleanEnv,
+  /** All that it starts with. A command that is given these finds the same store. */
+  get settings(): Env {
+    const prefix = `test-${createHash('sha256').update(this.dataDir).digest('hex').slice(0, 16)}`;
+    return {
       EDR_PORT: '0',
       EDR_DATA_DIR: this.dataDir,
       EDR_API_KEY: MASTER_KEY,
+      ...(!('EDR_REDIS_URL' in this.env) && redisEnv && { ...redisEnv, EDR_REDIS_PREFIX: prefix }),
       ...this.env,
     };
+  }
+
+  /** Also starts it again, on the same data, after `stop`. */
+  async start() {
+    const env = { ...cleanEnv, ...this.settings };
     const child = spawn(process.execPath, [EDR, 'serve'], { env, cwd: this.dataDir });
     this.process = child;
     const from = this.output.length;
@@ -104,6 +127,13 @@ export class Relay {
   }
 }
 
-export function startRelay(env?: Record<string, string | undefined>) {
+export function startRelay(env?: Env) {
   return new Relay(env).start();
+}
+
+/** A start that must fail. Answers with the one line that it printed. */
+export async function refusedStart(env: Env) {
+  const relay = new Relay(env);
+  await expect(relay.start()).rejects.toThrow(/^exit 1: [^\n]+\n$/);
+  return relay.output;
 }

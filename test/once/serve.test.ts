@@ -3,19 +3,12 @@ import { existsSync, mkdirSync, readFileSync, readdirSync, statSync } from 'node
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { rawRequest } from '../support/raw-request.js';
-import { MASTER_KEY, Relay, startRelay } from '../support/relay.js';
+import { MASTER_KEY, Relay, refusedStart, startRelay } from '../support/relay.js';
 import { scratchDir } from '../support/scratch.js';
 import { eventually } from '../support/wait.js';
 
 const fileOf = (relay, name) => readFileSync(join(relay.dataDir, name), 'utf8').trim();
 const whoAmI = (relay, key) => relay.call('GET', '/v2/token_auth', undefined, { key });
-
-/** A start that must fail. Answers with the one line that it printed. */
-async function refusedStart(env) {
-  const relay = new Relay(env);
-  await expect(relay.start()).rejects.toThrow(/^exit 1: [^\n]+\n$/);
-  return relay.output;
-}
 
 describe('on a new data folder', () => {
   const relay = new Relay({ EDR_API_KEY: undefined, EDR_DATA_DIR: scratchDir() });
