@@ -15,6 +15,8 @@ export interface Policy {
   concurrency: number;
   ordered: boolean;
   rate_limit_per_s?: number;
+  max_backlog: number;
+  backlog_ttl_ms: number;
   log_successful_attempts: boolean;
 }
 
