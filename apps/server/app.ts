@@ -7,6 +7,7 @@ import { AccountsController } from './accounts/accounts.controller.js';
 import { AuthController } from './auth/auth.controller.js';
 import { BackendsController } from './backends/backends.controller.js';
 import { BackupController } from './backup/backup.controller.js';
+import { CatalogController } from './catalog/catalog.controller.js';
 import { addPublishRoute } from './events/publish.route.js';
 import { HealthController } from './health/health.controller.js';
 import { Readiness } from './health/readiness.js';
@@ -26,6 +27,7 @@ const CONTROLLERS: Type[] = [
   AuthController,
   BackendsController,
   BackupController,
+  CatalogController,
   HealthController,
   LanesController,
   StatusController,

@@ -1,7 +1,8 @@
 import { Accounts, Authenticator } from '#accounts';
-import { applyConfigFile, openConfiguration } from '#config';
+import { Catalog, applyConfigFile, openConfiguration } from '#config';
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
+import { EventScanner } from '#delivery';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { sinkTypes } from '#sinks';
@@ -59,7 +60,9 @@ async function assemble(
   const { settings, destinations } = configuration;
 
   const common = { store, replica, destinations, node, clock, logger, settings: settings.edr };
-  const intake = new Intake({ ...common, outbox: store.outbox, accounts });
+  const catalog = await Catalog.open(replica);
+  const scanner = new EventScanner(store.events, accounts);
+  const intake = new Intake({ ...common, outbox: store.outbox, accounts, catalog });
   const health = new HealthBoard({ ...common, announce });
   await health.load();
   const engine = new Engine({ ...common, health });
@@ -85,6 +88,8 @@ async function assemble(
     providers: [
       accounts,
       authenticator,
+      catalog,
+      scanner,
       systemConfig,
       backends,
       new DestinationFinder(backends, destinations),

@@ -55,6 +55,10 @@ export class Accounts implements AccountTree {
     return this.index.ancestors(id);
   }
 
+  descendantIds(id: string): string[] {
+    return this.index.descendants(id);
+  }
+
   exists(id: string): boolean {
     return this.replica.get(ACCOUNTS, id) !== undefined;
   }

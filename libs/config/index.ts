@@ -1,5 +1,6 @@
 export type { BackendView } from './backend-rules.js';
 export * from './backends.js';
+export * from './catalog/catalog.js';
 export type { AuthSettings, EdrSettings } from './categories.js';
 export * from './config-file.js';
 export * from './config-text.js';

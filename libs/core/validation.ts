@@ -30,7 +30,7 @@ export function validator<T>(schema: Schema, ...references: Schema[]): (input: u
   };
 }
 
-function problemsOf(errors: ErrorObject[]): Problems {
+export function problemsOf(errors: ErrorObject[]): Problems {
   const problems = new Map<string, Problems[string]>();
   // `if` only repeats that one of its branches failed.
   for (const error of errors.filter(({ keyword }) => keyword !== 'if').slice(0, MAX_PROBLEMS)) {
@@ -46,7 +46,11 @@ function pathOf({ instancePath, params, propertyName }: ErrorObject): string {
     .slice(1)
     .map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'));
   const key: unknown =
-    params.missingProperty ?? params.additionalProperty ?? params.propertyName ?? propertyName;
+    params.missingProperty ??
+    params.additionalProperty ??
+    params.unevaluatedProperty ??
+    params.propertyName ??
+    propertyName;
   if (typeof key === 'string') steps.push(key);
   return steps.join('.') || ROOT_PATH;
 }

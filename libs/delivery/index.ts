@@ -4,6 +4,7 @@ export type * from './settings.js';
 export type * from './control.js';
 export type { Attempt } from './attempts.js';
 export * from './engine.js';
+export * from './events/scan.js';
 export { HealthBoard } from './health/health-board.js';
 export * from './housekeeping.js';
 export * from './lane-actions.js';

@@ -1,4 +1,5 @@
-import { Forbidden, Router, Unavailable, decodeText, eventSeenBy, readPublishRequest } from '#core';
+import { Forbidden, InvalidData, Router, Unavailable } from '#core';
+import { decodeText, eventSeenBy, readPublishRequest } from '#core';
 import type { Clock, EdrEvent, EventInput, Logger, Route } from '#core';
 import type { Outbox, Replica } from '#store';
 import type { AccountTree, Destinations } from '../destination.js';
@@ -15,6 +16,8 @@ export interface IntakeParts {
   replica: Pick<Replica, 'revision' | 'sync'>;
   destinations: Destinations;
   accounts: AccountTree;
+  /** Throws `InvalidData` for a body that its type does not allow. */
+  catalog?: { checkBody(input: EventInput): void };
   settings: () => IntakeSettings;
   clock: Clock;
   logger: Logger;
@@ -58,6 +61,8 @@ interface Publication extends PublishOptions {
   checkedAt: number;
   /** The key of a destination that must not get the events. */
   except?: string;
+  /** The service's own events are held to no schema. */
+  isOwn?: boolean;
 }
 
 interface Routed {
@@ -85,7 +90,7 @@ export class Intake {
     this.backpressure = new Backpressure(overload, clock);
     this.announcer = new Announcer(parts, (input, except) => {
       const publisher = { accountId: accounts.masterId, recheck() {} };
-      return this.commit({ publisher, inputs: [input], except, checkedAt: 0 });
+      return this.commit({ publisher, inputs: [input], except, isOwn: true, checkedAt: 0 });
     });
     for (const { key } of destinations.all()) this.follow(key);
     destinations.onChange((keys) => keys.forEach((key) => this.follow(key)));
@@ -168,8 +173,8 @@ export class Intake {
       try {
         events = this.route(publication);
       } catch (error) {
-        // The account may have just been made on another node.
-        if (error instanceof Forbidden && tries === 0) continue;
+        // Another node may have just made the account, or changed the schema.
+        if ((error instanceof Forbidden || error instanceof InvalidData) && tries === 0) continue;
         throw error;
       }
       const { dedupe_window_ms: dedupeWindowMs, keep_unrouted: keepUnrouted } = settings();
@@ -185,8 +190,9 @@ export class Intake {
     throw new Unavailable('the configuration is being changed too often; try again');
   }
 
-  private route({ publisher, inputs, accountId, traceparent, except }: Publication): Routed[] {
-    const { accounts, clock, node } = this.parts;
+  private route(publication: Publication): Routed[] {
+    const { publisher, inputs, accountId, traceparent, except, isOwn } = publication;
+    const { accounts, catalog, clock, node } = this.parts;
     const origin = {
       publisherId: publisher.accountId,
       accountId: accountId ?? publisher.accountId,
@@ -196,6 +202,7 @@ export class Intake {
     };
     return inputs.map((input) => {
       const event = admit(input, origin, accounts);
+      if (!isOwn) catalog?.checkBody(input);
       const routes = this.router.match(event, input.parsedBody).filter(({ key }) => key !== except);
       return { event, routes };
     });

@@ -1,0 +1,60 @@
+import { Controller } from '@nestjs/common';
+import { Catalog } from '#config';
+import schema from '#schemas/event-type.json' with { type: 'json' };
+import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
+
+const TYPES = '/v2/webhooks';
+const path = `${TYPES}/:id`;
+const READ = { method: 'GET', permission: 'read' } as const;
+const OPERATOR = { path, permission: 'admin', system: true, response: schema } as const;
+const WRITE = { ...OPERATOR, request: schema };
+
+@Controller()
+export class CatalogController {
+  constructor(private readonly catalog: Catalog) {}
+
+  @Route({
+    ...READ,
+    path: TYPES,
+    summary: 'List the event types',
+    response: { type: 'array', items: schema },
+  })
+  list(@Input() call: Call): Answer {
+    return page(this.catalog.list(call.page));
+  }
+
+  @Route({ ...READ, path: `${TYPES}/samples`, summary: 'List the ids of the samples' })
+  sampleIds(@Input() call: Call): Answer {
+    return page(this.catalog.sampleIds(call.page));
+  }
+
+  @Route({ ...READ, path: `${TYPES}/samples/:id`, summary: "Read an event type's sample bodies" })
+  samples(@Input() call: Call): Answer {
+    return page({ items: this.catalog.samples(call.param('id')) });
+  }
+
+  @Route({ ...READ, path, summary: 'Read an event type', response: schema })
+  read(@Input() call: Call): Answer {
+    return document(this.catalog.read(call.param('id')));
+  }
+
+  @Route({ ...WRITE, method: ['PUT', 'POST'], path: TYPES, summary: 'Add an event type' })
+  async create(@Input() { data }: Call): Promise<Answer> {
+    return created(await this.catalog.create(data));
+  }
+
+  @Route({ ...WRITE, method: ['POST', 'PUT'], summary: 'Replace an event type' })
+  async replace(@Input() call: Call): Promise<Answer> {
+    return document(await this.catalog.replace(call.param('id'), call.data, call.ifMatch));
+  }
+
+  @Route({ ...WRITE, method: 'PATCH', summary: 'Change parts of an event type' })
+  async merge(@Input() call: Call): Promise<Answer> {
+    return document(await this.catalog.merge(call.param('id'), call.data, call.ifMatch));
+  }
+
+  @Route({ ...OPERATOR, method: 'DELETE', summary: 'Remove an event type from the catalog' })
+  async remove(@Input() call: Call): Promise<Answer> {
+    return document(await this.catalog.remove(call.param('id'), call.ifMatch));
+  }
+}
