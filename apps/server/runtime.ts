@@ -55,7 +55,8 @@ async function assemble(
   const replica = await Replica.load(store.documents, new Sealer(secretKey), logger);
   const accounts = await Accounts.open({ replica, clock, announce, masterKey: apiKey });
   const userAgent = `edr-relay/${manifest.version}`;
-  const environment = { clock, logger, dataDir, fileRoots, amqpUrl, userAgent };
+  const { allowNetworks } = given;
+  const environment = { clock, logger, dataDir, fileRoots, amqpUrl, allowNetworks, userAgent };
   const configuration = openConfiguration({ replica, node, zone, sinkTypes, environment });
   const { settings, destinations } = configuration;
 

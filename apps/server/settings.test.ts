@@ -10,6 +10,7 @@ test('absent and empty values take their defaults', () => {
     node: `edr@${hostname()}`,
     zone: 'local',
     amqpUrl: 'amqp://localhost',
+    allowNetworks: [],
     fileRoots: ['/var/log'],
     trustProxy: false,
     requestTimeoutMs: 30_000,

@@ -87,6 +87,11 @@ export const SETTINGS: readonly Setting[] = [
     description: 'folders, comma separated, under which absolute file paths may lie',
   },
   {
+    name: 'EDR_ALLOW_NETWORKS',
+    flag: '--allow-networks <ranges>',
+    description: 'private addresses and CIDR ranges, comma separated, that tenants may reach',
+  },
+  {
     name: 'EDR_CONFIG',
     flag: '--config <file>',
     description: 'a JSON or YAML system_config/edr document to apply at start',
@@ -126,6 +131,7 @@ export interface Settings {
   zone: string;
   amqpUrl: string;
   fileRoots: string[];
+  allowNetworks: string[];
   configFile?: string;
   trustProxy: boolean | string[];
   requestTimeoutMs: number;
@@ -159,7 +165,7 @@ export function readSettings(values: SettingValues): Settings {
 
   const proxies = checked(
     'EDR_TRUST_PROXY',
-    (value) => /^(true|false)$/i.test(value) || listOf(value).every(isRange),
+    (value) => /^(true|false)$/i.test(value) || listOf(value).every((range) => isRange(range, 1)),
     'true, false, or addresses and CIDR ranges separated by commas',
   ).toLowerCase();
   const roles = listOf(
@@ -188,6 +194,13 @@ export function readSettings(values: SettingValues): Settings {
     zone: matching('EDR_ZONE', /^[\w.-]+$/, 'made of letters, digits, ".", "_" and "-"'),
     amqpUrl: checked('EDR_AMQP_URL', isAmqpUrl, 'a URL that starts with amqp:// or amqps://'),
     fileRoots: listOf(text('EDR_FILE_ROOTS')).map((root) => resolve(root)),
+    allowNetworks: listOf(
+      checked(
+        'EDR_ALLOW_NETWORKS',
+        (value) => listOf(value).every((range) => isRange(range, 0)),
+        'addresses and CIDR ranges separated by commas, such as 10.0.0.0/8,fd00::/8',
+      ),
+    ),
     configFile: text('EDR_CONFIG') ? resolve(text('EDR_CONFIG')) : undefined,
     trustProxy: proxies === 'true' || (proxies !== 'false' && listOf(proxies)),
     requestTimeoutMs: integer('EDR_REQUEST_TIMEOUT_MS', 100, 3_600_000),
@@ -230,8 +243,8 @@ function isAmqpUrl(text: string): boolean {
   return /^amqps?:\/\//i.test(text) && URL.canParse(text);
 }
 
-function isRange(text: string): boolean {
-  const [, address = '', bits = '1'] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? [];
+function isRange(text: string, fewestBits: number): boolean {
+  const [, address = '', bits = '1'] = /^([^/%]+)(?:\/(\d+))?$/.exec(text) ?? [];
   const family = isIP(address);
-  return family !== 0 && Number(bits) >= 1 && Number(bits) <= (family === 4 ? 32 : 128);
+  return family !== 0 && Number(bits) >= fewestBits && Number(bits) <= (family === 4 ? 32 : 128);
 }

@@ -56,6 +56,11 @@ export interface Sink {
 export interface SinkTraits {
   /** The most events in one attempt. */
   maxBatch: number;
+  /**
+   * Set when the other side sees a batch as one message: its members stay together across retries,
+   * and the first of them waits this long at most for the others.
+   */
+  batchWaitMs?: number;
   /** Deliveries go in order of acceptance, from one node at a time, whatever the policy says. */
   ordered?: boolean;
   /** The name of the only node that may send. */
@@ -81,16 +86,28 @@ export interface SinkEnvironment {
   dataDir: string;
   fileRoots: readonly string[];
   amqpUrl: string;
+  /** Addresses and CIDR ranges that tenants may reach although they are not public. */
+  allowNetworks?: readonly string[];
   /** Sent as `User-Agent`. */
   userAgent: string;
+}
+
+/** What an output must know of its destination, beyond the options. */
+export interface Usage {
+  /** Its owner is not the operator: the network guard applies, and nothing of the host is lent. */
+  tenant?: boolean;
+  /** The signing secret before a rotation, which signs too until that time in Unix milliseconds. */
+  retiring?: { secret: string; until: number };
 }
 
 /** A backend type. */
 export interface SinkType {
   /** Of its `options`, with `x-secret` on what must be masked. */
   readonly schema: Schema;
+  /** Whether a tenant may have one. */
+  readonly forTenants: boolean;
   /** Fills in what is generated once and then stored, such as a signing secret. */
   complete?(options: Record<string, unknown>): Record<string, unknown>;
   /** Throws `InvalidData`, with paths that start inside `options`. */
-  configure(options: unknown, environment: SinkEnvironment): Output;
+  configure(options: unknown, environment: SinkEnvironment, usage?: Usage): Output;
 }

@@ -1,14 +1,14 @@
 import { unescape } from 'node:querystring';
 import { InvalidData } from '#core';
 
-/** Reads the option `url`. A refusal never repeats it, because it may hold a password. */
-export function readUrl(text: string, schemes: readonly string[]): URL {
+/** Reads the option at `path`. A refusal never repeats it, because it may hold a password. */
+export function readUrl(text: string, schemes: readonly string[], path = 'url'): URL {
   // The parser would drop a line break without a word.
   const url = URL.canParse(text) && !/\p{Cc}/u.test(text.trim()) ? new URL(text) : undefined;
   if (!url?.hostname || !schemes.includes(url.protocol.slice(0, -1))) {
     const starts = schemes.map((scheme) => `${scheme}://`).join(' or ');
     throw InvalidData.at(
-      'url',
+      path,
       'format',
       `must be a URL that starts with ${starts}, with any / ? or # in its password percent-encoded`,
     );

@@ -2,6 +2,7 @@ import { InvalidData, validator, within } from '#core';
 import { createFormatter } from '#formatters';
 import schema from '#schemas/sinks/amqp.json' with { type: 'json' };
 import { LazySink } from '../lazy-sink.js';
+import { guardUrl } from '../network/guard.js';
 import type { SinkType } from '../sink.js';
 import { readTls, type TlsOptions } from '../tls.js';
 import { readUrl } from '../url.js';
@@ -23,8 +24,10 @@ const { properties } = schema;
 
 export const amqpType: SinkType = {
   schema,
+  forTenants: true,
 
-  configure(input, { clock, amqpUrl }) {
+  configure(input, environment, usage = {}) {
+    const { clock, amqpUrl } = environment;
     const options = readOptions(input);
     const {
       exchange = properties.exchange.default,
@@ -36,7 +39,11 @@ export const amqpType: SinkType = {
       const message = `must be at most ${SHORT_TEXT_BYTES} bytes, with no control character`;
       throw InvalidData.at('exchange', 'format', message);
     }
+    if (usage.tenant && options.url === undefined) {
+      throw InvalidData.at('url', 'required', "is required: the default broker is the operator's");
+    }
     const url = readUrl(options.url ?? amqpUrl, ['amqp', 'amqps']);
+    const lookup = guardUrl(url, 'url', environment, usage);
     const tls = within('tls', () => readTls(options.tls));
     const formatter =
       options.formatter === undefined
@@ -50,7 +57,7 @@ export const amqpType: SinkType = {
       open: ({ connectTimeoutMs }) =>
         new LazySink(async () => {
           const { AmqpSink } = await import('./amqp-sink.js');
-          const settings = { url, tls, exchange, durable, connectTimeoutMs, clock };
+          const settings = { url, lookup, tls, exchange, durable, connectTimeoutMs, clock };
           return new AmqpSink(buildMessage, requireRoute, settings);
         }),
     };

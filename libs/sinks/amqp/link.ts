@@ -1,3 +1,4 @@
+import type { LookupFunction } from 'node:net';
 import { connect, credentials, type ChannelModel, type ConfirmChannel } from 'amqplib';
 import { atMost, errorMessage, isRecord, type Clock } from '#core';
 import type { TlsSettings } from '../tls.js';
@@ -9,6 +10,7 @@ const GOODBYE_MS = 1000;
 
 export interface LinkSettings {
   url: URL;
+  lookup?: LookupFunction;
   tls: TlsSettings;
   exchange: string;
   durable: boolean;
@@ -78,10 +80,11 @@ export class Link {
   }
 
   private async open(): Promise<void> {
-    const { url, tls } = this.settings;
+    const { url, lookup, tls } = this.settings;
     const login = credentialsOf(url);
     const socketOptions = {
       ...tls,
+      lookup,
       signal: this.socket.signal,
       noDelay: true,
       clientProperties: { connection_name: AMQP_APP_ID },

@@ -1,4 +1,4 @@
-import { validator, within } from '#core';
+import { InvalidData, validator, within } from '#core';
 import { createFormatter } from '#formatters';
 import schema from '#schemas/sinks/file.json' with { type: 'json' };
 import type { SinkType } from '../sink.js';
@@ -11,8 +11,10 @@ const readOptions = validator<{ path: string; node?: string; formatter?: unknown
 
 export const fileType: SinkType = {
   schema,
+  forTenants: false,
 
-  configure(input, environment) {
+  configure(input, environment, usage) {
+    if (usage?.tenant) throw InvalidData.at('path', 'forbidden', 'is only for the operator');
     const options = readOptions(input);
     const formatter = within('formatter', () => createFormatter(options.formatter));
     const location = new Location(options.path, environment);

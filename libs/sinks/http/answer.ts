@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { StringDecoder } from 'node:string_decoder';
+import { errorCode, errorMessage } from '#core';
 import type { Failed, Outcome } from '../sink.js';
 
 export const KEPT_BODY_BYTES = 4096;
@@ -7,7 +8,7 @@ export const KEPT_BODY_BYTES = 4096;
 export interface HttpAnswer {
   statusCode: number;
   retryAfter?: string;
-  /** The start of the body. That of a success is not kept. */
+  /** The start of the body. That of a success is kept only if the request asks. */
   body?: Buffer;
 }
 
@@ -28,6 +29,12 @@ export function outcomeOf({ statusCode, retryAfter, body }: HttpAnswer, now: num
     outcome.retryAfterMs = readRetryAfter(retryAfter.trim(), now);
   }
   return outcome;
+}
+
+/** Why a request got no answer. */
+export function describeFailure(error: unknown): string {
+  if (errorCode(error) === 'UND_ERR_SOCKET') return 'the receiver hung up without an answer';
+  return errorMessage(error).trim();
 }
 
 function readRetryAfter(text: string, now: number): number | undefined {

@@ -56,15 +56,17 @@ export class Exchange implements Dispatcher.DispatchHandler {
     if (statusCode < 200) return;
     const answer = { statusCode, retryAfter: headers['retry-after']?.toString() };
     this.answer = answer;
-    if (!isSuccess(statusCode)) this.kept = [];
+    const needsBody = this.request.answerBytes !== undefined;
+    if (needsBody || !isSuccess(statusCode)) this.kept = [];
     // Most bodies arrive with their headers, and have ended by then.
-    queueMicrotask(() => this.awaitBody(answer));
+    if (!needsBody) queueMicrotask(() => this.awaitBody(answer));
   }
 
   onResponseData(_: unknown, chunk: Buffer): void {
-    this.kept?.push(Buffer.from(chunk.subarray(0, Math.max(0, KEPT_BODY_BYTES - this.bodyBytes))));
+    const keptBytes = this.request.answerBytes ?? KEPT_BODY_BYTES;
+    this.kept?.push(Buffer.from(chunk.subarray(0, Math.max(0, keptBytes - this.bodyBytes))));
     this.bodyBytes += chunk.length;
-    if (this.bodyBytes > (this.kept ? KEPT_BODY_BYTES : DRAINED_BODY_BYTES)) this.abandon();
+    if (this.bodyBytes > (this.kept ? keptBytes : DRAINED_BODY_BYTES)) this.abandon();
   }
 
   onResponseEnd(): void {

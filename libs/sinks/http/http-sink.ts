@@ -1,38 +1,53 @@
-import { errorCode, errorMessage, type Clock, type EdrEvent } from '#core';
+import type { Clock, EdrEvent } from '#core';
 import type { Formatter } from '#formatters';
 import { failed, formatOrReject } from '../outcomes.js';
 import type { Deadline, Outcome, Sink } from '../sink.js';
-import { outcomeOf } from './answer.js';
-import type { RequestBuilder } from './request.js';
-import { Transport, type TransportSettings } from './transport.js';
+import { AccessTokens } from './access-tokens.js';
+import { describeFailure, outcomeOf, type HttpAnswer } from './answer.js';
+import type { Batching, Member, Parcel } from './batch.js';
+import type { HttpRequest, RequestBuilder } from './request.js';
+import { Transport, type Target, type TransportSettings } from './transport.js';
+
+const UNAUTHORIZED = 401;
+
+export interface HttpSinkSettings extends TransportSettings {
+  formatter: Formatter;
+  buildRequest: RequestBuilder;
+  batching?: Batching;
+  tokenSource?: Target & { request: HttpRequest };
+}
 
 export class HttpSink implements Sink {
   private readonly transport: Transport;
+  private readonly tokens?: AccessTokens;
   private readonly clock: Clock;
 
-  constructor(
-    private readonly formatter: Formatter,
-    private readonly buildRequest: RequestBuilder,
-    settings: TransportSettings,
-  ) {
+  constructor(private readonly settings: HttpSinkSettings) {
+    const { tokenSource, clock } = settings;
     this.transport = new Transport(settings);
-    this.clock = settings.clock;
+    this.clock = clock;
+    if (tokenSource) {
+      const transport = new Transport({ ...settings, ...tokenSource });
+      this.tokens = new AccessTokens(tokenSource.request, transport, clock);
+    }
   }
 
   async send(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]> {
+    const { formatter, batching } = this.settings;
+    if (batching) return this.sendTogether(events, batching, deadline);
+
     const outcomes: Outcome[] = [];
     for (const event of events) {
-      const payload = formatOrReject(this.formatter, event);
+      const payload = formatOrReject(formatter, event);
       if (typeof payload !== 'string') {
         outcomes.push(payload);
         continue;
       }
       try {
-        const request = this.buildRequest(event, payload, this.clock.now());
-        const answer = await this.transport.send(request, deadline);
-        outcomes.push(outcomeOf(answer, this.clock.now()));
+        const parcel = { id: `msg_${event.uid}`, events: [event], payload };
+        outcomes.push(outcomeOf(await this.request(parcel, deadline), this.clock.now()));
       } catch (error) {
-        outcomes.push(failed(describe(error)));
+        outcomes.push(failed(describeFailure(error)));
       }
     }
     return outcomes;
@@ -40,11 +55,58 @@ export class HttpSink implements Sink {
 
   close(): Promise<void> {
     this.transport.close();
+    this.tokens?.close();
     return Promise.resolve();
   }
-}
 
-function describe(error: unknown): string {
-  if (errorCode(error) === 'UND_ERR_SOCKET') return 'the receiver hung up without an answer';
-  return errorMessage(error).trim();
+  private async sendTogether(
+    events: readonly EdrEvent[],
+    batching: Batching,
+    deadline: Deadline,
+  ): Promise<Outcome[]> {
+    const members: Member[] = [];
+    const rejections = events.map((event) => {
+      const text = formatOrReject(this.settings.formatter, event);
+      if (typeof text !== 'string') return text;
+      members.push({ event, text });
+      return undefined;
+    });
+    if (members.length === 0) return rejections.filter((rejection) => rejection !== undefined);
+
+    let shared: Outcome;
+    try {
+      shared = outcomeOf(await this.request(batching.pack(members), deadline), this.clock.now());
+    } catch (error) {
+      shared = failed(describeFailure(error));
+    }
+    return rejections.map((rejection) => rejection ?? shared);
+  }
+
+  private request(parcel: Parcel, deadline: Deadline): Promise<HttpAnswer> {
+    const { tokens } = this;
+    if (!tokens) {
+      return this.transport.send(this.settings.buildRequest(parcel, this.clock.now()), deadline);
+    }
+    // A token can be revoked before its time, which one new token mends.
+    return this.requestWithToken(parcel, tokens, deadline).then((answer) =>
+      answer.statusCode === UNAUTHORIZED ? this.requestWithToken(parcel, tokens, deadline) : answer,
+    );
+  }
+
+  private async requestWithToken(
+    parcel: Parcel,
+    tokens: AccessTokens,
+    deadline: Deadline,
+  ): Promise<HttpAnswer> {
+    const token = await tokens.get(deadline);
+    const request = this.settings.buildRequest(parcel, this.clock.now());
+    request.headers.push('authorization', `Bearer ${token}`);
+    const answer = await this.transport.send(request, deadline);
+    if (answer.statusCode === UNAUTHORIZED) tokens.forget(token);
+    // A refusal may quote the token, and its body is kept in the attempt history.
+    if (answer.body?.includes(token)) {
+      answer.body = Buffer.from(answer.body.toString().replaceAll(token, '[token]'));
+    }
+    return answer;
+  }
 }

@@ -1,6 +1,7 @@
 import type { EdrEvent } from '#core';
 import { credentialsOf } from '../url.js';
-import { readHeaders } from './headers.js';
+import type { Parcel } from './batch.js';
+import type { Headers } from './headers.js';
 import type { Signer } from './signing.js';
 
 export interface HttpRequest {
@@ -8,56 +9,65 @@ export interface HttpRequest {
   path: string;
   /** Names and values in turn. */
   headers: string[];
-  body: Buffer;
+  body?: Buffer;
+  /** Keeps up to this much of the answer's body, whatever the status, and waits for it. */
+  answerBytes?: number;
 }
 
 export interface RequestSettings {
   url: URL;
+  /** With `get`, the payload goes in the query. */
   method: string;
-  headers?: Record<string, string>;
+  headers: Headers;
+  /** Headers that depend on what is sent, as names and values in turn. */
+  headersFor?: (events: readonly EdrEvent[]) => string[];
   contentType: string;
   userAgent: string;
   sign: Signer;
 }
 
-/** Makes the signed request that carries `payload`. `now` is Unix milliseconds. */
-export type RequestBuilder = (event: EdrEvent, payload: string, now: number) => HttpRequest;
+/** Makes a signed request. `now` is Unix milliseconds. */
+export type RequestBuilder = (parcel: Parcel, now: number) => HttpRequest;
 
 const TRACEPARENT = /^[0-9a-f-]+$/;
 
-/** Throws `InvalidData` for a header that cannot be sent. */
 export function requestBuilder(settings: RequestSettings): RequestBuilder {
-  const { url, sign } = settings;
+  const { url, sign, headers: own, headersFor } = settings;
   const method = settings.method.toUpperCase();
-  const path = url.pathname + url.search;
-  const own = readHeaders(settings.headers);
+  const { pathname } = url;
+  const path = pathname + url.search;
+  const ownQuery = url.search.slice(1);
   const defaults = defaultHeaders(settings).filter(([name]) => !own.has(name));
   const fixed = [...defaults, ...own.values()].flat();
   const passesTrace = !own.has('traceparent');
 
-  return ({ uid, traceparent }, payload, now) => {
-    const id = `msg_${uid}`;
+  return ({ id, events, payload }, now) => {
     const timestamp = String(Math.floor(now / 1000));
-    const body = Buffer.from(payload);
-    const headers = fixed.slice();
-    headers.push('webhook-id', id, 'webhook-timestamp', timestamp);
-    headers.push('webhook-signature', sign(id, timestamp, body));
+    const headers = headersFor ? fixed.concat(headersFor(events)) : fixed.slice();
+    const traceparent = events.length === 1 ? events[0]?.traceparent : undefined;
     if (passesTrace && traceparent && TRACEPARENT.test(traceparent)) {
       headers.push('traceparent', traceparent);
     }
+    headers.push('webhook-id', id, 'webhook-timestamp', timestamp);
+    if (method === 'GET') {
+      const query = ownQuery && payload ? `${ownQuery}&${payload}` : ownQuery + payload;
+      headers.push('webhook-signature', sign(id, timestamp, query, now));
+      return { method, path: query ? `${pathname}?${query}` : pathname, headers };
+    }
+    const body = Buffer.from(payload);
+    headers.push('webhook-signature', sign(id, timestamp, body, now));
     return { method, path, headers, body };
   };
 }
 
-function defaultHeaders({ url, contentType, userAgent }: RequestSettings): [string, string][] {
-  const headers: [string, string][] = [
-    ['content-type', contentType],
-    ['user-agent', userAgent],
-  ];
-  const login = credentialsOf(url);
-  if (login) {
-    const token = Buffer.from(`${login.username}:${login.password}`).toString('base64');
-    headers.push(['authorization', `Basic ${token}`]);
-  }
+export function basicAuthorization(username: string, password: string): string {
+  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+}
+
+function defaultHeaders(settings: RequestSettings): [string, string][] {
+  const headers: [string, string][] = [['user-agent', settings.userAgent]];
+  if (settings.method !== 'get') headers.push(['content-type', settings.contentType]);
+  const login = credentialsOf(settings.url);
+  if (login) headers.push(['authorization', basicAuthorization(login.username, login.password)]);
   return headers;
 }

@@ -1,42 +1,38 @@
 /** Signatures as the Standard Webhooks specification defines them. */
-import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
-import { InvalidData, errorMessage } from '#core';
+import { createHmac, sign, timingSafeEqual, verify } from 'node:crypto';
+import { errorMessage } from '#core';
+import type { Usage } from '../sink.js';
+import { readPublicKey, readSecret, type SigningKey } from './secrets.js';
 
-const SECRET = /^whsec_([A-Za-z0-9+/]+={0,2})$/;
-const SHORTEST_KEY_BYTES = 16;
 const TOLERANCE_S = 5 * 60;
 
 export const SIGNATURE_HEADERS = ['webhook-id', 'webhook-timestamp', 'webhook-signature'] as const;
 
-/** Gives the value of `webhook-signature`. */
-export type Signer = (id: string, timestamp: string, payload: Uint8Array | string) => string;
+type Content = Uint8Array | string;
+
+/** Gives the value of `webhook-signature`. `now` is Unix milliseconds. */
+export type Signer = (id: string, timestamp: string, payload: Content, now: number) => string;
 
 export type Verdict = { valid: true } | { valid: false; reason: string };
 
-export function generateSecret(): string {
-  return `whsec_${randomBytes(32).toString('base64')}`;
+/** Signs with `key`, and with the retiring secret too for as long as that lasts. */
+export function signer(key: SigningKey, retiring?: Usage['retiring']): Signer {
+  const old = retiring && { key: readSecret(retiring.secret), until: retiring.until };
+  return (id, timestamp, payload, now) => {
+    const start = `${id}.${timestamp}.`;
+    const signature = signWith(key, start, payload);
+    return old && now < old.until ? `${signature} ${signWith(old.key, start, payload)}` : signature;
+  };
 }
 
-/** Throws `InvalidData` if the secret is malformed. */
-export function hmacSigner(secret: string): Signer {
-  const key = Buffer.from(SECRET.exec(secret)?.[1] ?? '', 'base64');
-  if (key.length < SHORTEST_KEY_BYTES) {
-    throw InvalidData.at(
-      'secret',
-      'format',
-      `must be whsec_ followed by at least ${SHORTEST_KEY_BYTES} bytes in base64`,
-    );
-  }
-  return (id, timestamp, payload) =>
-    'v1,' +
-    createHmac('sha256', key).update(`${id}.${timestamp}.`).update(payload).digest('base64');
-}
-
-/** Checks a request as its receiver would. Header names are in lower case; `now` is Unix ms. */
+/**
+ * Checks a request as its receiver would, with a secret or a `whpk_` public key. Header names are
+ * in lower case; `now` is Unix milliseconds.
+ */
 export function verifySignature(
   secret: string,
   headers: Readonly<Record<string, string | string[] | undefined>>,
-  payload: Uint8Array | string,
+  payload: Content,
   now: number,
 ): Verdict {
   const [id, timestamp, signatures] = SIGNATURE_HEADERS.map((name) => headers[name]?.toString());
@@ -47,15 +43,34 @@ export function verifySignature(
   if (!/^\d+$/.test(timestamp) || Math.abs(now / 1000 - Number(timestamp)) > TOLERANCE_S) {
     return { valid: false, reason: 'webhook-timestamp is not within five minutes of now' };
   }
-  let expected: Buffer;
   try {
-    expected = Buffer.from(hmacSigner(secret)(id, timestamp, payload));
+    const matches = signatures.split(' ').some(matcher(secret, `${id}.${timestamp}.`, payload));
+    return matches ? { valid: true } : { valid: false, reason: 'no signature matches the secret' };
   } catch (error) {
     return { valid: false, reason: errorMessage(error) };
   }
-  const matches = signatures
-    .split(' ')
-    .map((signature) => Buffer.from(signature))
-    .some((given) => given.length === expected.length && timingSafeEqual(given, expected));
-  return matches ? { valid: true } : { valid: false, reason: 'no signature matches the secret' };
+}
+
+function matcher(secret: string, start: string, payload: Content): (given: string) => boolean {
+  if (secret.startsWith('whpk_')) {
+    const key = readPublicKey(secret);
+    const signed = joined(start, payload);
+    return (given) =>
+      given.startsWith('v1a,') && verify(null, signed, key, Buffer.from(given.slice(4), 'base64'));
+  }
+  // Ed25519 has no randomness, so a secret of either kind gives the same signature again.
+  const expected = Buffer.from(signWith(readSecret(secret), start, payload));
+  return (given) =>
+    Buffer.byteLength(given) === expected.length && timingSafeEqual(Buffer.from(given), expected);
+}
+
+function signWith({ kind, key }: SigningKey, start: string, payload: Content): string {
+  return kind === 'hmac'
+    ? `v1,${createHmac('sha256', key).update(start).update(payload).digest('base64')}`
+    : `v1a,${sign(null, joined(start, payload), key).toString('base64')}`;
+}
+
+function joined(start: string, payload: Content): Buffer {
+  const bytes = typeof payload === 'string' ? Buffer.from(payload) : payload;
+  return Buffer.concat([Buffer.from(start), bytes]);
 }

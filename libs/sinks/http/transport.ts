@@ -1,3 +1,4 @@
+import type { LookupFunction } from 'node:net';
 import { createSecureContext } from 'node:tls';
 import { buildConnector } from 'undici';
 import type { Clock } from '#core';
@@ -10,8 +11,13 @@ import type { HttpRequest } from './request.js';
 
 const MOST_DRAINING = 64;
 
-export interface TransportSettings {
+export interface Target {
   url: URL;
+  /** The network guard, if it applies. */
+  lookup: LookupFunction | undefined;
+}
+
+export interface TransportSettings extends Target {
   tls: TlsSettings;
   connectTimeoutMs: number;
   clock: Clock;
@@ -31,9 +37,10 @@ export class Transport implements Connections {
   private isClosed = false;
 
   constructor(private readonly settings: TransportSettings) {
-    const { url, tls, connectTimeoutMs } = settings;
+    const { url, lookup, tls, connectTimeoutMs } = settings;
     this.connector = buildConnector({
       timeout: connectTimeoutMs,
+      lookup,
       rejectUnauthorized: tls.rejectUnauthorized,
       secureContext: url.protocol === 'https:' ? createSecureContext(tls) : undefined,
     });
