@@ -4,6 +4,9 @@ import { NestFactory } from '@nestjs/core';
 import type { FastifyInstance } from 'fastify';
 import type { Clock, Logger } from '#core';
 import { AccountsController } from './accounts/accounts.controller.js';
+import { CredentialsController } from './accounts/credentials.controller.js';
+import { auditRoutes } from './audit/audit-routes.js';
+import { AuditController } from './audit/audit.controller.js';
 import { AuthController } from './auth/auth.controller.js';
 import { BackendsController } from './backends/backends.controller.js';
 import { BackupController } from './backup/backup.controller.js';
@@ -24,9 +27,11 @@ import { SystemConfigsController } from './system-configs/system-configs.control
 const CONTROLLERS: Type[] = [
   // One for each resource.
   AccountsController,
+  AuditController,
   AuthController,
   BackendsController,
   BackupController,
+  CredentialsController,
   CatalogController,
   HealthController,
   LanesController,
@@ -58,6 +63,7 @@ export async function createApp(
   const gate = new Gate(runtime, settings.roles.includes('api'));
   const fastify = createFastify(settings, gate, logger, clock);
   const routes = new RouteTable(fastify);
+  auditRoutes(fastify, runtime.auditor);
   const services = [...runtime.providers, routes, new Readiness(runtime.store, gate)];
   const providers = services.map((useValue) => ({ provide: useValue.constructor, useValue }));
   const nest = await NestFactory.create(

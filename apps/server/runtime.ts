@@ -1,5 +1,5 @@
 import { Accounts, Authenticator } from '#accounts';
-import { Catalog, applyConfigFile, openConfiguration } from '#config';
+import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
 import { EventScanner } from '#delivery';
@@ -19,6 +19,7 @@ export interface Runtime {
   replica: Replica;
   accounts: Accounts;
   authenticator: Authenticator;
+  auditor: Auditor;
   intake: Intake;
   /** Controllers ask for these by their classes. */
   providers: object[];
@@ -70,6 +71,8 @@ async function assemble(
   const housekeeping = new Housekeeping({ ...common, health, engine });
 
   const { systemConfig, backends } = configuration.editors({ accounts, control: engine, announce });
+  const auditLog = new AuditLog(store.history, accounts, clock);
+  const auditor = new Auditor(replica, auditLog, accounts, logger);
   const authenticator = new Authenticator({
     accounts,
     replica,
@@ -85,10 +88,13 @@ async function assemble(
     replica,
     accounts,
     authenticator,
+    auditor,
     intake,
     providers: [
       accounts,
       authenticator,
+      authenticator.scopedKeys,
+      auditLog,
       catalog,
       scanner,
       systemConfig,
@@ -101,7 +107,9 @@ async function assemble(
     ],
     async start() {
       // First, so that no backlog goes out by settings that the file is about to replace.
-      if (configFile) await applyConfigFile(systemConfig, configFile);
+      if (configFile) {
+        await auditor.asService('config_file', () => applyConfigFile(systemConfig, configFile));
+      }
       for (const warning of (await store.info()).warnings ?? []) logger.warn({}, warning);
       const { version } = manifest;
       await store.nodes.join({ name: node, zone, roles, version, startedAt: clock.now() });

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { Conflict, randomId } from '#core';
 import { Collection, type Replica, type Transaction } from '#store';
-import { PERMISSIONS, type CredentialSource, type Grant } from './caller.js';
+import { PERMISSIONS, type Grant, type KeySource } from './caller.js';
 
 export interface MainKey {
   accountId: string;
@@ -15,7 +15,7 @@ const MAIN_KEYS = new Collection<MainKey>('main_keys');
 const EVERYTHING = new Set(PERMISSIONS);
 
 /** Each account's main key. */
-export class ApiKeys implements CredentialSource {
+export class ApiKeys implements KeySource {
   readonly kind = 'api_key';
   private readonly idsByDigest = new Map<string, string>();
   private readonly idsByAccount = new Map<string, string>();
@@ -54,7 +54,7 @@ export class ApiKeys implements CredentialSource {
     if (chosen !== undefined && this.idOf(chosen) !== undefined) {
       throw new Conflict('EDR_API_KEY is the key of another account; choose a different one');
     }
-    const secret = chosen ?? randomBytes(32).toString('hex');
+    const secret = chosen ?? randomKey();
     this.removeAll(transaction, accountId);
     transaction.put(MAIN_KEYS, randomId(), { accountId, secret, generated: chosen === undefined });
     return secret;
@@ -66,7 +66,11 @@ export class ApiKeys implements CredentialSource {
   }
 }
 
+export function randomKey(): string {
+  return randomBytes(32).toString('hex');
+}
+
 /** Keys are looked up by digest, so the time that a miss takes says nothing about a real key. */
-function digestOf(secret: string): string {
+export function digestOf(secret: string): string {
   return createHash('sha256').update(secret).digest('base64');
 }

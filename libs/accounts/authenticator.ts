@@ -3,8 +3,10 @@ import type { Announce } from '#delivery';
 import loginSchema from '#schemas/api-auth.json' with { type: 'json' };
 import type { Counters, Replica } from '#store';
 import type { Accounts } from './accounts.js';
-import type { Caller, Credential, CredentialSource } from './caller.js';
+import type { Caller, Credential, CredentialSource, KeySource } from './caller.js';
 import { FailedLogins } from './failed-logins.js';
+import { PortalLinks } from './portal-links.js';
+import { ScopedKeys } from './scoped-keys.js';
 import { Tokens } from './tokens.js';
 
 const MAX_CACHED = 10_000;
@@ -32,6 +34,9 @@ export interface Login {
 
 /** Turns an API key or a token into a `Caller`. */
 export class Authenticator {
+  readonly scopedKeys: ScopedKeys;
+  readonly portalLinks: PortalLinks;
+  private readonly keySources: KeySource[];
   private readonly cache = new Map<string, Caller>();
   private readonly sources: Map<string, CredentialSource>;
   private readonly tokens: Tokens;
@@ -39,8 +44,12 @@ export class Authenticator {
 
   constructor(private readonly options: AuthenticatorOptions) {
     const { accounts, replica, counters, clock, announce, secretKey, sources = [] } = options;
-    this.sources = new Map([accounts.keys, ...sources].map((source) => [source.kind, source]));
     this.tokens = new Tokens(secretKey, replica, clock);
+    this.scopedKeys = new ScopedKeys(replica, accounts, clock);
+    this.portalLinks = new PortalLinks(replica, accounts, this.tokens, (it) => this.callerOf(it));
+    this.keySources = [accounts.keys, this.scopedKeys];
+    const all = [...this.keySources, this.portalLinks, ...sources];
+    this.sources = new Map(all.map((source) => [source.kind, source]));
     this.failures = new FailedLogins(counters, clock, announce);
     replica.onChange(() => this.cache.clear());
   }
@@ -74,7 +83,7 @@ export class Authenticator {
     const credential = this.keyNamed(secret);
     const caller = this.callerOf(credential);
     if (!caller) {
-      const owner = credential && accounts.keys.grantOf(credential.id);
+      const owner = credential && this.sources.get(credential.kind)?.grantOf(credential.id);
       const accountId = owner?.accountId ?? accounts.masterId;
       await this.failures.record({ clientIp, authModule: 'cb_api_auth', accountId });
       throw invalidCredentials();
@@ -93,9 +102,11 @@ export class Authenticator {
   }
 
   private keyNamed(secret: string): Credential | undefined {
-    const { keys } = this.options.accounts;
-    const id = keys.idOf(secret);
-    return id === undefined ? undefined : { kind: keys.kind, id };
+    for (const source of this.keySources) {
+      const id = source.idOf(secret);
+      if (id !== undefined) return { kind: source.kind, id };
+    }
+    return undefined;
   }
 
   private callerOf(credential: Credential | undefined): Caller | undefined {

@@ -8,6 +8,8 @@ export interface Grant {
   readonly permissions: ReadonlySet<Permission>;
   /** Whether the account's descendants are included. */
   readonly reach: 'subtree' | 'account';
+  /** What people call the credential, if it has a name. */
+  readonly name?: string;
 }
 
 export interface Token {
@@ -33,4 +35,9 @@ export interface CredentialSource {
   readonly kind: string;
   /** `undefined` once the credential is gone, which ends its tokens too. Reads the replica only. */
   grantOf(id: string): Grant | undefined;
+}
+
+/** Credentials that a caller may show as they are, in place of a token. */
+export interface KeySource extends CredentialSource {
+  idOf(secret: string): string | undefined;
 }

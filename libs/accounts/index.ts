@@ -3,3 +3,4 @@ export * from './api-keys.js';
 export * from './authenticator.js';
 export * from './caller.js';
 export type { AccountDocument, AccountView } from './account.js';
+export * from './scoped-keys.js';

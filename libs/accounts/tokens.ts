@@ -6,6 +6,11 @@ import type { Credential, Token } from './caller.js';
 const ALGORITHM = 'HS256';
 const REVOKED = new Collection<{ expiresAt: number }>('revoked_tokens');
 
+export interface IssuedToken {
+  text: string;
+  token: Token;
+}
+
 /** Signed names of credentials. A token holds no rights of its own, so it cannot outlive them. */
 export class Tokens {
   private readonly key: Uint8Array;
@@ -21,8 +26,9 @@ export class Tokens {
   async issue(
     { kind, id }: Credential,
     lifetimeS: number,
-  ): Promise<{ text: string; token: Token }> {
-    const expiry = Math.ceil(this.clock.now() / 1000 + lifetimeS);
+    notAfter = Infinity,
+  ): Promise<IssuedToken> {
+    const expiry = Math.ceil(Math.min(this.clock.now() / 1000 + lifetimeS, notAfter / 1000));
     const token = { id: randomId(), expiresAt: expiry * 1000 };
     const text = await new SignJWT({ kind, sub: id, jti: token.id, exp: expiry })
       .setProtectedHeader({ alg: ALGORITHM, typ: 'JWT' })
@@ -43,7 +49,7 @@ export class Tokens {
     }
   }
 
-  isRevoked({ id }: Token): boolean {
+  isRevoked({ id }: Pick<Token, 'id'>): boolean {
     return this.replica.get(REVOKED, id) !== undefined;
   }
 

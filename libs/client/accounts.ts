@@ -18,6 +18,25 @@ export interface Account extends AccountInput {
   created: string;
 }
 
+export interface ApiKeyInput {
+  name: string;
+  /** `manage` includes `read`. */
+  scopes: ('publish' | 'read' | 'manage')[];
+}
+
+export interface ApiKey extends ApiKeyInput {
+  id: string;
+  /** The last characters of the key. */
+  hint: string;
+  created: string;
+}
+
+export interface PortalLink {
+  url: string;
+  auth_token: string;
+  expires_at: string;
+}
+
 export class Accounts {
   constructor(private readonly transport: Transport) {}
 
@@ -77,6 +96,27 @@ export class Accounts {
   /** Answers with a new main key. The old one stops working. */
   rotateApiKey(id: string): Promise<string> {
     return this.key('PUT', id);
+  }
+
+  apiKeys(id: string, options?: ListOptions): Listing<ApiKey> {
+    return this.transport.list(path`/accounts/${id}/api_keys`, options);
+  }
+
+  /** The key itself is in this answer, and cannot be read again. */
+  async createApiKey(
+    id: string,
+    key: ApiKeyInput | JsonText,
+  ): Promise<ApiKey & { api_key: string }> {
+    return this.transport.data('PUT', path`/accounts/${id}/api_keys`, { body: key });
+  }
+
+  async deleteApiKey(id: string, keyId: string): Promise<ApiKey> {
+    return this.transport.data('DELETE', path`/accounts/${id}/api_keys/${keyId}`);
+  }
+
+  /** A short-lived link with `manage` on this account alone. */
+  async portalLink(id: string, link: { expires_in_s?: number } = {}): Promise<PortalLink> {
+    return this.transport.data('PUT', path`/accounts/${id}/portal`, { body: link });
   }
 
   private async key(method: 'GET' | 'PUT', id: string): Promise<string> {

@@ -1,4 +1,5 @@
 import { Accounts } from './accounts.js';
+import { Audit } from './audit.js';
 import { Backends } from './backends.js';
 import { Events } from './events.js';
 import { SystemConfigs } from './system-configs.js';
@@ -8,6 +9,7 @@ import { Transport, type ClientOptions } from './transport.js';
 export class EdrClient {
   readonly url: string;
   readonly accounts: Accounts;
+  readonly audit: Audit;
   readonly backends: Backends;
   readonly events: Events;
   readonly systemConfigs: SystemConfigs;
@@ -18,6 +20,7 @@ export class EdrClient {
     this.#transport = transport;
     this.url = transport.url;
     this.accounts = new Accounts(transport);
+    this.audit = new Audit(transport);
     this.backends = new Backends(transport);
     this.events = new Events(transport);
     this.systemConfigs = new SystemConfigs(transport);

@@ -1,4 +1,5 @@
 export * from './accounts.js';
+export * from './audit.js';
 export * from './backends.js';
 export * from './client.js';
 export * from './destination.js';

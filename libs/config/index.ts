@@ -9,3 +9,6 @@ export type { Difference } from './differences.js';
 export * from './node-settings.js';
 export * from './registry.js';
 export * from './system-config.js';
+export * from './audit/audit-log.js';
+export * from './audit/auditor.js';
+export * from './own-events.js';

@@ -18,6 +18,10 @@ export interface Change<T> {
   after?: Versioned<T>;
 }
 
+export interface CommittedChange extends Change<unknown> {
+  collection: string;
+}
+
 /** Names a collection and the type of its documents. */
 export class Collection<T> {
   declare readonly valueType: T;
@@ -52,6 +56,8 @@ export class Replica {
   private readonly seals = new Map<string, string>();
   private readonly watchers = new Map<string, Listeners<[Change<unknown>[]]>>();
   private readonly settledListeners = new Listeners();
+  private readonly commitChecks: ((changes: CommittedChange[]) => void)[] = [];
+  private readonly commitListeners = new Listeners<[CommittedChange[]]>();
   private queue: Promise<unknown> = Promise.resolve();
   private waitingSync?: Promise<void>;
 
@@ -97,6 +103,16 @@ export class Replica {
     return this.settledListeners.add(listener);
   }
 
+  /** Called within each `update` of this node, before it commits. It throws to refuse. */
+  beforeCommit(check: (changes: CommittedChange[]) => void): void {
+    this.commitChecks.push(check);
+  }
+
+  /** Called within each `update` of this node, once it has committed. */
+  afterCommit(listener: (changes: CommittedChange[]) => void): Cancel {
+    return this.commitListeners.add(listener);
+  }
+
   /** Resolves once this node knows of every commit that was answered before the call. */
   sync(): Promise<void> {
     this.waitingSync ??= this.inTurn(() => {
@@ -121,6 +137,13 @@ export class Replica {
 
   private async commit({ revision, writes }: Transaction): Promise<boolean> {
     if (writes.size === 0) return true;
+    const changes = [...writes.values()].map(({ collection, id, value }) => ({
+      collection,
+      id,
+      before: this.collection(collection).get(id),
+      after: value === null ? undefined : { id, revision, value },
+    }));
+    for (const check of this.commitChecks) check(changes);
     const sealed = [...writes].map(([place, { collection, id, value }]) => ({
       collection,
       id,
@@ -129,6 +152,7 @@ export class Replica {
     }));
     if (!(await this.documents.commit(revision - 1, sealed))) return false;
     this.apply(revision, sealed);
+    this.commitListeners.notify(changes);
     return true;
   }
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Account, Accounts } from '#client';
+import type { Account, Accounts, ApiKey } from '#client';
 import { addApiCommand, addCommand, clientOf, show } from '../command.js';
 import { fields, note, table } from '../output.js';
 
@@ -83,6 +83,45 @@ const key: AccountAction = async (accounts, id, command) => {
   if (rotate) note('The old key no longer works.');
 };
 
+const listKeys: AccountAction = async (accounts, id, command) => {
+  const keys = await accounts.apiKeys(id).toArray();
+  const columns = {
+    ID: (each: ApiKey) => each.id,
+    NAME: ({ name }: ApiKey) => name,
+    SCOPES: ({ scopes }: ApiKey) => scopes.join(','),
+    KEY: ({ hint }: ApiKey) => `...${hint}`,
+    CREATED: ({ created }: ApiKey) => created,
+  };
+  show(command, keys, table(keys, columns, 'No scoped keys.'));
+};
+
+const createKey: AccountAction = async (accounts, id, command) => {
+  const { name, scopes } = command.opts<{ name: string; scopes: string }>();
+  // As text, so that the server judges the scopes and names those that exist.
+  const input = JSON.stringify({ name, scopes: scopes.toLowerCase().match(/[^\s,]+/g) ?? [] });
+  const made = await accounts.createApiKey(id, input);
+  show(command, made, made.api_key);
+  note(`Keep it now: it is not shown again. Its id is ${made.id}.`);
+};
+
+async function deleteKey(
+  account: string,
+  keyId: string,
+  _flags: object,
+  command: Command,
+): Promise<void> {
+  const { accounts } = clientOf(command);
+  const removed = await accounts.deleteApiKey(await findAccountId(accounts, account), keyId);
+  show(command, removed, `Deleted the key ${removed.name}.`);
+}
+
+const portal: AccountAction = async (accounts, id, command) => {
+  const { expiresIn } = command.opts<{ expiresIn?: string }>();
+  const link = await accounts.portalLink(id, expiresIn ? { expires_in_s: Number(expiresIn) } : {});
+  show(command, link, link.url);
+  note(`It works until ${link.expires_at}.`);
+};
+
 export function addAccount(program: Command): void {
   const group = addCommand(program, 'account', 'manage tenants, named by id or by name', [
     'edr account create Acme',
@@ -110,4 +149,15 @@ export function addAccount(program: Command): void {
   add('key [account]', "print an account's API key, or your own", 'key Acme --rotate')
     .option('--rotate', 'make a new key first; the old one stops working')
     .action(onAccount(key));
+  add('keys [account]', 'list the scoped keys', 'keys Acme').action(onAccount(listKeys));
+  add('create-key [account]', 'make a scoped key', 'create-key Acme --name shop --scopes publish')
+    .requiredOption('--name <name>', 'what the key is for')
+    .requiredOption('--scopes <list>', 'any of publish, read and manage, with commas')
+    .action(onAccount(createKey));
+  add('delete-key <account> <id>', 'delete a scoped key', 'delete-key Acme KEY_ID').action(
+    deleteKey,
+  );
+  add('portal <account>', 'print a short-lived link that manages one account', 'portal Acme')
+    .option('--expires-in <seconds>', 'how long it works (default: 3600)')
+    .action(onAccount(portal));
 }

@@ -1,7 +1,7 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import type { Caller } from '#accounts';
-import { InvalidData, Unauthenticated, isRecord, type PageRequest } from '#core';
+import { InvalidData, Unauthenticated, isRecord, readTimestamp, type PageRequest } from '#core';
 
 const DEFAULT_PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 1000;
@@ -78,6 +78,18 @@ export class Call {
     if (!text) return undefined;
     if (/^\d{1,15}$/.test(text) && Number(text) >= minimum) return Number(text);
     throw InvalidData.at(name, 'type', `must be a whole number, ${minimum} or more`);
+  }
+
+  /** Unix milliseconds, from any form that an event's timestamp may have. */
+  time(name: string): number | undefined {
+    const text = this.text(name);
+    const ms = text ? readTimestamp(text) : undefined;
+    if (ms !== undefined || !text) return ms;
+    throw InvalidData.at(
+      name,
+      'format',
+      'must be a time such as 2026-01-02T03:04:05Z, or Unix seconds',
+    );
   }
 
   /** In any letter case. */

@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fastify';
 import type { Accounts, Authenticator, Caller } from '#accounts';
-import { InvalidData, NotFound, Unauthenticated, Unavailable, isRecord } from '#core';
+import { Forbidden, InvalidData, NotFound, Unauthenticated, Unavailable, isRecord } from '#core';
 import type { Replica } from '#store';
-import { refusalOf, secretOf } from './access.js';
+import { looksBelow, refusalOf, secretOf } from './access.js';
 import { readBody, type Body } from './body.js';
 import { MethodNotAllowed } from './errors.js';
 import { METHODS, type Method, type RouteSpec } from './route.js';
@@ -113,7 +113,11 @@ export class Gate {
     return this.parts.authenticator.authenticate(secret);
   }
 
-  private refusal({ params }: FastifyRequest, caller: Caller, route: RouteSpec): Error | undefined {
+  private refusal(request: FastifyRequest, caller: Caller, route: RouteSpec): Error | undefined {
+    if (caller.reach === 'account' && looksBelow(request)) {
+      return new Forbidden('a portal link reaches its own account, and none below it');
+    }
+    const { params } = request;
     const id = isRecord(params) ? params.account_id : undefined;
     return refusalOf(this.parts.accounts, caller, route, typeof id === 'string' ? id : undefined);
   }

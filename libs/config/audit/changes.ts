@@ -1,0 +1,107 @@
+import { isDeepStrictEqual } from 'node:util';
+import { isRecord } from '#core';
+import type { CommittedChange } from '#store';
+import { differences, type Difference, type Maskable } from '../differences.js';
+import { MASK } from '../secrets.js';
+
+/** What happened to one stored document. */
+export interface AuditedChange {
+  type: string;
+  id: string;
+  name?: string;
+  action: 'created' | 'edited' | 'deleted';
+  differences: Difference[];
+}
+
+type Fields = Record<string, unknown>;
+
+interface Disclosure {
+  type?: string;
+  /** The part of the stored value that people know. */
+  view?: (stored: Fields) => unknown;
+  /** The dotted paths whose values may be shown, with all that lies below them. */
+  shows: RegExp;
+}
+
+const ADDRESS = /^(options\.)?(url|uri|oauth2\.token_url)$/;
+const DESTINATION_FIELDS = [
+  ...['name', 'type', 'bindings', 'delivery', 'hook', 'http_verb', 'format', 'retries'],
+  ...['modifiers', 'filter', 'formatter', 'batch', 'signature', 'method', 'path', 'rotate'],
+  ...['timeout', 'connect_timeout', 'exchange', 'routing_key', 'host', 'port', 'transport'],
+];
+const QUANTITY = /(_ms|_s|_count|concurrency|(^|\.)(max|min)_\w+)$/;
+
+/**
+ * What may be shown, by collection. Anything else is masked, so a new field or a new collection
+ * is recorded at once and reveals nothing until it is listed here.
+ */
+const DISCLOSURES: Record<string, Disclosure | undefined> = {
+  accounts: {
+    type: 'account',
+    view: ({ name, realm, disabledBy }) => ({ name, realm, enabled: disabledBy === undefined }),
+    shows: /^(name|realm)$/,
+  },
+  destinations: {
+    view: ({ document }) => document,
+    shows: new RegExp(`^(options\\.)?(${DESTINATION_FIELDS.join('|')})(\\.|$)`),
+  },
+  main_keys: { type: 'api_key', view: ({ secret }) => ({ api_key: secret }), shows: /^$/ },
+  scoped_keys: {
+    type: 'scoped_key',
+    view: ({ name, scopes }) => ({ name, scopes }),
+    shows: /^(name|scopes)$/,
+  },
+  system_config: {
+    type: 'system_config',
+    shows: /\.(levels|filters|filter_default|tenant_limits)(\.|$)/,
+  },
+};
+
+export function describeChange(change: CommittedChange): AuditedChange | undefined {
+  const { collection, id, before, after } = change;
+  if (isDeepStrictEqual(before?.value, after?.value)) return undefined;
+  const rule = DISCLOSURES[collection];
+  const [old, current] = [maskable(before?.value, rule), maskable(after?.value, rule)];
+  const found = differences('', old, current).map((each) => ({
+    ...each,
+    path: each.path.slice(1),
+  }));
+  if (found.length === 0) return undefined;
+  const stored = (after ?? before)?.value;
+  const shown = after ? current.shown : old.shown;
+  const kind = rule && isRecord(stored) ? stored.kind : undefined;
+  return {
+    type: rule?.type ?? (typeof kind === 'string' ? kind : collection),
+    id,
+    name: rule && isRecord(shown) && typeof shown.name === 'string' ? shown.name : undefined,
+    action: before ? (after ? 'edited' : 'deleted') : 'created',
+    differences: found,
+  };
+}
+
+function maskable(stored: unknown = undefined, rule?: Disclosure): Maskable {
+  const actual = isRecord(stored) && rule?.view ? rule.view(stored) : (stored ?? {});
+  return { actual, shown: mask(actual, '', rule?.shows) };
+}
+
+function mask(value: unknown, path: string, shows?: RegExp): unknown {
+  if (value === undefined || value === null || typeof value === 'boolean') return value;
+  if (Array.isArray(value)) return value.map((item) => mask(item, path, shows));
+  if (isRecord(value)) {
+    const members = Object.entries(value).map(([key, member]) => [
+      key,
+      mask(member, path ? `${path}.${key}` : key, shows),
+    ]);
+    return Object.fromEntries(members);
+  }
+  if (shows?.test(path) || (typeof value === 'number' && QUANTITY.test(path))) return value;
+  return shows && typeof value === 'string' && ADDRESS.test(path) ? maskAddress(value) : MASK;
+}
+
+/** Some receivers take a token as the user name, or in the query. */
+function maskAddress(text: string): string {
+  if (!URL.canParse(text)) return MASK;
+  const { protocol, username, password, host, pathname, search } = new URL(text);
+  const user = username || password ? `${MASK}@` : '';
+  return `${protocol}//${user}${host}${pathname}${search && `?${MASK}`}`;
+}
