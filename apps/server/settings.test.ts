@@ -26,12 +26,14 @@ test('spaces, line ends and letter case change nothing', () => {
     EDR_PORT: '0\r',
     EDR_FILE_ROOTS: '/a, /b/,',
     EDR_LOG_LEVEL: 'DEBUG',
+    EDR_ALLOW_NETWORKS: '127.0.0.1, FD00::/8,',
     EDR_TRUST_PROXY: '10.0.0.0/8, ::1',
   };
   expect(readSettings(values)).toMatchObject({
     port: 0,
     fileRoots: ['/a', '/b'],
     logLevel: 'debug',
+    allowNetworks: ['127.0.0.1', 'FD00::/8'],
     trustProxy: ['10.0.0.0/8', '::1'],
   });
 });
@@ -44,6 +46,7 @@ test.each([
   ['EDR_SECRET_KEY', 'too-short'],
   ['EDR_AMQP_URL', 'http://user:password@broker'],
   ['EDR_TRUST_PROXY', '10.0.0.0/33'],
+  ['EDR_ALLOW_NETWORKS', 'intranet'],
   ['EDR_LOG_LEVEL', 'loud'],
 ])('%s=%s is refused by name, without repeating the value', (name, value) => {
   const read = () => readSettings({ [name]: value });

@@ -1,5 +1,5 @@
-import type { Formatter } from '#formatters';
 import { InvalidData, within } from '#core';
+import type { Formatter } from '#formatters';
 import { LazySink } from '../lazy-sink.js';
 import { guardUrl } from '../network/guard.js';
 import type { Output, SinkEnvironment, Usage } from '../sink.js';

@@ -7,16 +7,14 @@ export type SignatureKind = 'hmac' | 'ed25519';
 export type SigningKey = { kind: 'hmac'; key: Buffer } | { kind: 'ed25519'; key: KeyObject };
 
 const KEY = /^(whsec|whsk|whpk)_([A-Za-z0-9+/]+={0,2})$/;
+const PREFIXES = { hmac: 'whsec_', ed25519: 'whsk_' };
 const SHORTEST_HMAC_BYTES = 16;
 const ED25519_BYTES = 32;
 /** What makes a bare Ed25519 seed a PKCS #8 key (RFC 8410). */
 const PKCS8_START = Buffer.from('302e020100300506032b657004220420', 'hex');
 
 export function generateSecret(kind: SignatureKind = 'hmac'): string {
-  const random = randomBytes(32);
-  if (kind === 'hmac') return `whsec_${random.toString('base64')}`;
-  // The seed and then the public key, as libsodium keeps a secret key.
-  return `whsk_${Buffer.concat([random, publicBytes(fromSeed(random))]).toString('base64')}`;
+  return `${PREFIXES[kind]}${randomBytes(32).toString('base64')}`;
 }
 
 /** The `whpk_` key of a `whsk_` secret. Any other secret has none. */
@@ -27,10 +25,9 @@ export function publicKeyOf(secret: string): string | undefined {
 
 /** Throws `InvalidData` if the secret is malformed, or not of the `expected` kind. */
 export function readSecret(secret: string, expected?: SignatureKind): SigningKey {
-  const found = secret.startsWith('whsk_') ? readEd25519(secret) : readHmac(secret);
+  const found = secret.startsWith(PREFIXES.ed25519) ? readEd25519(secret) : readHmac(secret);
   if (!expected || found.kind === expected) return found;
-  const prefix = expected === 'hmac' ? 'whsec_' : 'whsk_';
-  throw refusal(`must start with ${prefix}, because signature is ${expected}`);
+  throw refusal(`must start with ${PREFIXES[expected]}, because signature is ${expected}`);
 }
 
 export function readPublicKey(text: string): KeyObject {
@@ -60,6 +57,7 @@ function privateKeyOf(secret: string): KeyObject | undefined {
   const bytes = bytesOf(secret, 'whsk');
   if (bytes.length < ED25519_BYTES) return undefined;
   const key = fromSeed(bytes.subarray(0, ED25519_BYTES));
+  // libsodium keeps the public key after the seed.
   const rest = bytes.subarray(ED25519_BYTES);
   return rest.length === 0 || rest.equals(publicBytes(key)) ? key : undefined;
 }

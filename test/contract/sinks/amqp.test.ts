@@ -18,6 +18,16 @@ async function setUp(options = {}, pattern = '#') {
   return { exchange, queue, sink: openSink('amqp', { url, exchange, ...options }) };
 }
 
+test("a tenant's broker is dialled only at an allowed address", async () => {
+  const proxy = await startTcpProxy(url);
+  const options = { url: proxy.url.replace('127.0.0.1', 'localhost'), exchange: uniqueName() };
+  const send = (allowNetworks: string[]) =>
+    sendOne(openSink('amqp', options, { allowNetworks }, { tenant: true }));
+  expect((await send([])).reason).toContain('EDR_ALLOW_NETWORKS');
+  expect(proxy.connectionCount()).toBe(0);
+  expect(await send(['127.0.0.1'])).toMatchObject(DELIVERED);
+});
+
 describe('messages', () => {
   test("with no options, Kazoo's payload goes to kapps on the default broker", async () => {
     const accountId = uniqueName();

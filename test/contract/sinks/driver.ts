@@ -1,12 +1,18 @@
 import { InvalidData, silentLogger, systemClock, type EdrEvent } from '#core';
-import { sinkTypes, type Sink, type SinkEnvironment } from '#sinks';
+import { configureWebhook, sinkTypes, type Sink, type SinkEnvironment, type Usage } from '#sinks';
 import { anEvent } from '../../support/events.js';
 import { cleanUpLater, scratchDir } from '../../support/scratch.js';
 
 export const BODY_ONLY = { type: 'json', options: { include_metadata: false } };
 
-export function configure(type: string, options: unknown, given: Partial<SinkEnvironment> = {}) {
-  return sinkTypes.get(type)!.configure(options, {
+/** `type` is a backend type, or `webhook`. */
+export function configure(
+  type: string,
+  options: unknown,
+  given: Partial<SinkEnvironment> = {},
+  usage: Usage = {},
+) {
+  const environment = {
     clock: systemClock,
     logger: silentLogger,
     dataDir: given.dataDir ?? scratchDir(),
@@ -14,7 +20,10 @@ export function configure(type: string, options: unknown, given: Partial<SinkEnv
     amqpUrl: 'amqp://127.0.0.1:1',
     userAgent: 'edr-relay/test',
     ...given,
-  });
+  };
+  return type === 'webhook'
+    ? configureWebhook(options, environment, { hookId: 'hook1', accountId: 'owner1', ...usage })
+    : sinkTypes.get(type)!.configure(options, environment, usage);
 }
 
 export function openSink(...args: Parameters<typeof configure>) {
