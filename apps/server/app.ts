@@ -8,7 +8,7 @@ import { CredentialsController } from './accounts/credentials.controller.js';
 import { auditRoutes } from './audit/audit-routes.js';
 import { AuditController } from './audit/audit.controller.js';
 import { AuthController } from './auth/auth.controller.js';
-import { BackendsController } from './backends/backends.controller.js';
+import { AccountBackendsController, BackendsController } from './backends/backends.controller.js';
 import { BackupController } from './backup/backup.controller.js';
 import { CatalogController } from './catalog/catalog.controller.js';
 import { addPublishRoute } from './events/publish.route.js';
@@ -23,9 +23,12 @@ import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
 import { StatusController } from './status/status.controller.js';
 import { SystemConfigsController } from './system-configs/system-configs.controller.js';
+import { PolicyController } from './webhooks/policy.controller.js';
+import { WebhooksController } from './webhooks/webhooks.controller.js';
 
 const CONTROLLERS: Type[] = [
   // One for each resource.
+  AccountBackendsController,
   AccountsController,
   AuditController,
   AuthController,
@@ -37,6 +40,8 @@ const CONTROLLERS: Type[] = [
   LanesController,
   StatusController,
   SystemConfigsController,
+  PolicyController,
+  WebhooksController,
 ];
 
 /** Each calls `addRawRoute`. */

@@ -58,7 +58,7 @@ async function assemble(
   const userAgent = `edr-relay/${manifest.version}`;
   const { allowNetworks } = given;
   const environment = { clock, logger, dataDir, fileRoots, amqpUrl, allowNetworks, userAgent };
-  const configuration = openConfiguration({ replica, node, zone, sinkTypes, environment });
+  const configuration = openConfiguration({ ...given, replica, accounts, sinkTypes, environment });
   const { settings, destinations } = configuration;
 
   const common = { store, replica, destinations, node, clock, logger, settings: settings.edr };
@@ -70,9 +70,10 @@ async function assemble(
   const engine = new Engine({ ...common, health });
   const housekeeping = new Housekeeping({ ...common, health, engine });
 
-  const { systemConfig, backends } = configuration.editors({ accounts, control: engine, announce });
   const auditLog = new AuditLog(store.history, accounts, clock);
   const auditor = new Auditor(replica, auditLog, accounts, logger);
+  const editors = configuration.editors({ control: engine, announce });
+  const { systemConfig, backends, webhooks, policies } = editors;
   const authenticator = new Authenticator({
     accounts,
     replica,
@@ -99,7 +100,9 @@ async function assemble(
       scanner,
       systemConfig,
       backends,
-      new DestinationFinder(backends, destinations),
+      webhooks,
+      policies,
+      new DestinationFinder(backends, webhooks, destinations, accounts),
       new LaneReports({ store, health, clock }),
       new Backups(store, clock, () => settings.edr().dedupe_window_ms),
       new LaneActions({ store, health }),

@@ -11,6 +11,9 @@ export class AccountIndex {
   private readonly owners = new Map<string, string>();
   private readonly childSets = new Map<string, Set<string>>();
   private readonly ancestorLists = new Map<string, readonly string[]>();
+  /** Each account below the master, with the child of the master that it belongs to. */
+  private readonly tenantIds = new Map<string, string>();
+  private readonly tenantSizes = new Map<string, number>();
 
   constructor(private readonly replica: Replica) {
     replica.watch(ACCOUNTS, (changes) => this.apply(changes));
@@ -28,6 +31,12 @@ export class AccountIndex {
     const found = [...this.children(id)];
     for (const member of found) for (const child of this.children(member)) found.push(child);
     return found;
+  }
+
+  /** The child of the master that the account belongs to, and the size of that one's subtree. */
+  tenantOf(accountId: string): { id: string; size: number } | undefined {
+    const id = this.tenantIds.get(accountId);
+    return id === undefined ? undefined : { id, size: this.tenantSizes.get(id) ?? 0 };
   }
 
   ancestors(id: string): readonly string[] | undefined {
@@ -48,6 +57,8 @@ export class AccountIndex {
       const { parentId } = before.value;
       for (const key of uniqueKeys(before.value)) this.owners.delete(key);
       if (parentId !== undefined) this.childSets.get(parentId)?.delete(id);
+      this.resizeTenant(id, -1);
+      this.tenantIds.delete(id);
       if (!after) this.childSets.delete(id);
       // A supplied id can come back under another parent.
       if (!after || after.value.parentId !== parentId) this.ancestorLists.clear();
@@ -58,7 +69,16 @@ export class AccountIndex {
       for (const key of uniqueKeys(after.value)) this.owners.set(key, id);
       if (parentId === undefined) continue;
       this.childSets.set(parentId, (this.childSets.get(parentId) ?? new Set<string>()).add(id));
+      this.tenantIds.set(id, this.ancestors(id)?.[1] ?? id);
+      this.resizeTenant(id, 1);
     }
+  }
+
+  private resizeTenant(memberId: string, change: number): void {
+    const tenant = this.tenantOf(memberId);
+    if (!tenant) return;
+    if (tenant.size + change === 0) this.tenantSizes.delete(tenant.id);
+    else this.tenantSizes.set(tenant.id, tenant.size + change);
   }
 }
 

@@ -24,6 +24,7 @@ export interface AccountsOptions {
 export class Accounts implements AccountTree {
   private readonly index: AccountIndex;
   private readonly deletions = new Listeners<[Transaction, string]>();
+  private readonly growths = new Listeners<[string, number]>();
 
   private constructor(
     readonly masterId: string,
@@ -79,6 +80,11 @@ export class Accounts implements AccountTree {
     return this.deletions.add(remove);
   }
 
+  /** `check` may throw to refuse one more account below a child of the master. */
+  onTenantGrowth(check: (tenantId: string, accountCount: number) => void): Cancel {
+    return this.growths.add(check);
+  }
+
   read(caller: Grant, id: string): AccountDocument {
     return documentOf(this.find(id), caller);
   }
@@ -109,6 +115,8 @@ export class Accounts implements AccountTree {
       if ((this.ancestors(parentId)?.length ?? 0) >= MAX_DEPTH) {
         throw new Conflict(`accounts nest ${MAX_DEPTH} deep at most; choose a higher parent`);
       }
+      const tenant = this.index.tenantOf(parentId);
+      if (tenant) this.growths.notify(tenant.id, tenant.size);
       if (this.exists(id)) throw new Conflict('another account has this id');
       this.checkUnique(id, input);
       this.keys.issue(transaction, id);

@@ -1,59 +1,44 @@
-import { isDeepStrictEqual } from 'node:util';
-import { checkBindings, validator, within } from '#core';
+import { InvalidData, checkBindings, validator, within, type Binding } from '#core';
 import type { DestinationControl } from '#delivery';
 import backendSchema from '#schemas/backend.json' with { type: 'json' };
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
+import { DestinationRules, type DestinationView, type Saving } from './destination-rules.js';
 import type { Outputs } from './outputs.js';
-import { ALL_SECRET, SIGNING_SECRET, maskSecrets, restoreSecrets } from './secrets.js';
-import { asObject } from './sections.js';
-import type { BackendDocument, DestinationRecord } from './stored-destinations.js';
+import { ALL_SECRET, maskSecrets } from './secrets.js';
+import { asObject, withoutNulls } from './sections.js';
+import type { BackendDocument, Options } from './stored-destinations.js';
+import type { Tenancy } from './tenancy.js';
+import { OPTION_BOUNDS, refuseBeyond } from './tenant-limits.js';
 
 /** A backend as the API shows it. */
-export interface BackendView extends BackendDocument {
-  disable_reason?: string;
-}
+export interface BackendView extends BackendDocument, DestinationView {}
 
 /** A backend whose keys are checked, though not yet its options and bindings. */
 export type SentBackend = Pick<BackendView, 'name' | 'type'> &
   Partial<Omit<BackendView, 'bindings'>> & { bindings?: unknown[] };
 
-/**
- * How a backend is being saved. `replace` sends all of it, `merge` sends a patch, and `apply`
- * declares it in a file that may be applied again at any time.
- */
-export type SaveMode = 'replace' | 'merge' | 'apply';
-
 const checkKeys = validator<SentBackend>(backendSchema, policySchema);
 
-/** `null` counts as absent, which is how YAML reads a key with nothing after it. */
 export function sentBackend(input: unknown): SentBackend {
-  const given = Object.entries(asObject(input)).filter(([, value]) => value !== null);
-  return checkKeys(Object.fromEntries(given));
+  return checkKeys(withoutNulls(input));
 }
 
-/** What is stored for a backend that was sent, and what is shown for one that is stored. */
-export class BackendRules {
+export class BackendRules extends DestinationRules<BackendDocument, SentBackend, BackendView> {
+  readonly kind = 'backend';
+
   constructor(
     private readonly outputs: Outputs,
-    private readonly control: DestinationControl,
-  ) {}
-
-  toDocument(sent: SentBackend, mode: SaveMode, existing?: DestinationRecord): BackendDocument {
-    const { name, type, bindings = [{}], delivery } = sent;
-    return {
-      name,
-      type,
-      options: this.optionsOf(sent, existing?.value.document),
-      bindings: within('bindings', () => checkBindings(bindings)),
-      ...(delivery && { delivery }),
-      enabled: this.isEnabled(sent, mode, existing),
-    };
+    tenancy: Tenancy,
+    control: DestinationControl,
+  ) {
+    super(tenancy, control);
   }
 
-  show(record: DestinationRecord): BackendView {
-    const view = this.masked(record.value.document);
-    const reason = view.enabled ? this.control.disableReason(record.id) : undefined;
-    return reason === undefined ? view : { ...view, enabled: false, disable_reason: reason };
+  sentAs(name: string, input: unknown): SentBackend {
+    const sent = sentBackend({ name, ...asObject(input) });
+    if (sent.name === name) return sent;
+    const message = `must stay ${name}; to rename a backend, register a new one and delete this one`;
+    throw InvalidData.at('name', 'const', message);
   }
 
   masked(document: BackendDocument): BackendDocument {
@@ -61,29 +46,55 @@ export class BackendRules {
     return { ...document, options: maskSecrets(schema, document.options) };
   }
 
-  private optionsOf(sent: SentBackend, stored?: BackendDocument): BackendDocument['options'] {
-    const type = this.outputs.typeNamed(sent.type);
-    const kept = stored?.type === sent.type ? stored.options : undefined;
-    const given = within('options', () =>
-      restoreSecrets(type.schema, sent.options ?? {}, kept ?? {}),
-    );
-    if (kept && SIGNING_SECRET in kept) given[SIGNING_SECRET] ??= kept[SIGNING_SECRET];
-    // Options that stay are not checked again, so one that has gone bad blocks no other change.
-    if (kept && isDeepStrictEqual(given, kept)) return kept;
-    const options = type.complete?.(given) ?? given;
-    this.outputs.configure({ type: sent.type, options });
-    return options;
+  view(document: BackendDocument): BackendView {
+    return document;
   }
 
-  private isEnabled(sent: SentBackend, mode: SaveMode, existing?: DestinationRecord): boolean {
-    const current = existing?.value.document.enabled ?? true;
-    // A file that says nothing must not undo, at each start, what a person did.
-    if (sent.enabled === undefined) return mode === 'apply' ? current : true;
-    if (sent.enabled) return true;
-    // This `false` may only repeat what auto-disabling showed, and obeying it would lose events.
-    const repeatsHealth =
-      sent.disable_reason !== undefined ||
-      (mode !== 'merge' && existing && this.control.disableReason(existing.id) !== undefined);
-    return repeatsHealth ? current : false;
+  protected build(
+    sent: SentBackend,
+    { owner, existing }: Saving<BackendDocument>,
+    enabled: boolean,
+  ): BackendDocument {
+    const stored = existing?.value.document;
+    const options = this.optionsOf(sent, owner, stored);
+    const bindings = within('bindings', () => {
+      const checked = checkBindings(sent.bindings ?? [{}]);
+      if (owner !== this.tenancy.masterId) this.refuseStrangers(checked, owner, stored);
+      return checked;
+    });
+    return { name: sent.name, type: sent.type, options, bindings, enabled };
   }
+
+  private optionsOf(sent: SentBackend, owner: string, stored?: BackendDocument): Options {
+    const limits = this.tenancy.limitsOf(owner);
+    const usage = { tenant: limits !== undefined };
+    const type = this.outputs.typeNamed(sent.type, usage);
+    const kept = stored?.type === sent.type ? stored.options : undefined;
+    return within('options', () =>
+      this.settle(type.schema, sent.options ?? {}, kept, (given) => {
+        const options = type.complete?.(given) ?? given;
+        type.configure(options, this.outputs.environment, usage);
+        refuseBeyond(limits, OPTION_BOUNDS, options, kept);
+        return options;
+      }),
+    );
+  }
+
+  /** The router holds bindings to their owner's subtree in any case. This tells the owner so. */
+  private refuseStrangers(bindings: Binding[], owner: string, stored?: BackendDocument): void {
+    // An account that was deleted after it was bound must not block other changes.
+    const known = new Set(['*', ...(stored?.bindings.flatMap(accountsOf) ?? [])]);
+    bindings.forEach((binding, index) => {
+      const stranger = accountsOf(binding).findIndex(
+        (id) => !known.has(id) && !this.tenancy.isWithin(owner, id),
+      );
+      if (stranger === -1) return;
+      const path = `${index}.account_id${Array.isArray(binding.account_id) ? `.${stranger}` : ''}`;
+      throw InvalidData.at(path, 'reach', 'must be this account, one below it, or * for all those');
+    });
+  }
+}
+
+function accountsOf({ account_id = [] }: Binding): string[] {
+  return [account_id].flat();
 }

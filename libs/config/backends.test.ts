@@ -3,7 +3,7 @@ import { Conflict, NotFound, StaleRevision } from '#core';
 import { httpBackend, refusedPaths, startConfiguration } from '../../test/support/configuration.js';
 import { MASTER, anEvent } from '../../test/support/events.js';
 import { scratchDir } from '../../test/support/scratch.js';
-import { DESTINATIONS } from './stored-destinations.js';
+import { STORED_BACKENDS } from './stored-destinations.js';
 
 const MASK = '********';
 const EDR = { category: 'edr' };
@@ -22,7 +22,7 @@ beforeEach(async () => {
 const register = (name, options?) => backends.register(MASTER, httpBackend(name, options));
 const read = (name) => backends.read(MASTER, name).value;
 const stored = (name) =>
-  config.replica.get(DESTINATIONS, config.keyOf(name)).value.document.options;
+  config.replica.get(STORED_BACKENDS, config.keyOf(name)).value.document.options;
 
 describe('registering', () => {
   test('fills in defaults, prepares the output and announces each change once', async () => {

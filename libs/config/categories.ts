@@ -6,6 +6,9 @@ import authSchema from '#schemas/system-config/crossbar.auth.json' with { type: 
 import edrSchema from '#schemas/system-config/edr.json' with { type: 'json' };
 import tasksSchema from '#schemas/system-config/tasks.json' with { type: 'json' };
 import webhooksSchema from '#schemas/system-config/webhooks.json' with { type: 'json' };
+import type { TenantLimits } from './tenant-limits.js';
+
+export type WebhooksSettings = Policy & { tenant_limits: TenantLimits };
 
 export type EdrSettings = IntakeSettings & RetentionSettings;
 
@@ -17,6 +20,8 @@ export interface AuthSettings {
 export interface Category<T = unknown> {
   readonly name: string;
   readonly defaults: Readonly<Record<string, unknown>>;
+  /** Objects whose members are inherited one by one. */
+  readonly groups?: readonly string[];
   /** Takes any subset of the keys, so its answer is a whole `T` only if its input was whole. */
   readonly check: (values: unknown) => T;
 }
@@ -30,10 +35,20 @@ export const EDR: Category<EdrSettings> = {
   check: validator(edrSchema, backendSchema, policySchema),
 };
 
-export const WEBHOOKS: Category<Policy> = {
+/** Of `system_config/webhooks`, and of an account's `configs/webhooks`. */
+export const policyDocumentSchema = {
+  ...webhooksSchema,
+  properties: { ...policySchema.properties, ...webhooksSchema.properties },
+};
+
+export const WEBHOOKS: Category<WebhooksSettings> = {
   name: 'webhooks',
-  defaults: defaultsOf(policySchema.properties),
-  check: validator(webhooksSchema, policySchema),
+  defaults: {
+    ...defaultsOf(policySchema.properties),
+    tenant_limits: defaultsOf(webhooksSchema.properties.tenant_limits.properties),
+  },
+  groups: ['tenant_limits'],
+  check: validator(policyDocumentSchema),
 };
 
 export const AUTH: Category<AuthSettings> = {

@@ -1,50 +1,90 @@
 import type { AccountTree, Announce, DestinationControl } from '#delivery';
 import type { SinkEnvironment, SinkType } from '#sinks';
-import type { Replica } from '#store';
-import { BackendEditor } from './backend-editor.js';
+import type { Replica, Transaction } from '#store';
+import { AccountPolicies } from './account-policies.js';
 import { BackendRules } from './backend-rules.js';
 import { Backends } from './backends.js';
+import { DestinationEditor } from './destination-editor.js';
+import { DestinationIndex } from './destination-index.js';
 import { NodeSettings } from './node-settings.js';
 import { Outputs } from './outputs.js';
 import { DestinationRegistry } from './registry.js';
 import type { NodeIdentity } from './sections.js';
-import { DestinationIndex } from './stored-destinations.js';
+import { STORED_BACKENDS, STORED_WEBHOOKS } from './stored-destinations.js';
 import { SystemConfig } from './system-config.js';
+import { ACCOUNT_POLICIES, Tenancy, type StoredBytesLimit } from './tenancy.js';
+import { WebhookRules } from './webhook-rules.js';
+import { Webhooks } from './webhooks.js';
+
+/** The account tree, and the moments of its commits in which the configuration takes part. */
+export interface AccountHooks extends AccountTree {
+  onDelete(remove: (transaction: Transaction, accountId: string) => void): unknown;
+  onTenantGrowth(check: (tenantId: string, accountCount: number) => void): unknown;
+}
 
 export interface ConfigurationParts extends NodeIdentity {
   replica: Replica;
+  accounts: AccountHooks;
   sinkTypes: ReadonlyMap<string, SinkType>;
   environment: SinkEnvironment;
 }
 
 export interface EditorParts {
-  accounts: Pick<AccountTree, 'masterId'>;
   control: DestinationControl;
   announce: Announce;
+}
+
+export interface Editors {
+  systemConfig: SystemConfig;
+  backends: Backends;
+  webhooks: Webhooks;
+  policies: AccountPolicies;
 }
 
 export interface Configuration {
   settings: NodeSettings;
   destinations: DestinationRegistry;
-  /** A second step, because the engine and the intake that it needs are built on the two above. */
-  editors(parts: EditorParts): { systemConfig: SystemConfig; backends: Backends };
+  /** What the tenant that this account belongs to may keep in the store. The master has no limit. */
+  storedBytesLimit: (accountId: string) => StoredBytesLimit | undefined;
+  /** A second step, because the engine and the intake that it needs are built on the above. */
+  editors(parts: EditorParts): Editors;
 }
 
 export function openConfiguration(parts: ConfigurationParts): Configuration {
-  const { replica, node, zone, sinkTypes, environment } = parts;
+  const { replica, accounts, node, zone, sinkTypes, environment } = parts;
   const identity = { node, zone };
   const settings = new NodeSettings(replica, identity);
   const outputs = new Outputs(sinkTypes, environment);
+  const tenancy = new Tenancy(replica, accounts, settings.webhooks);
+  const backendIndex = new DestinationIndex(replica, STORED_BACKENDS, tenancy);
+  const webhookIndex = new DestinationIndex(replica, STORED_WEBHOOKS, tenancy);
+  const indexes = [backendIndex, webhookIndex];
+  const keysOf = (owner: string): string[] =>
+    indexes.flatMap((index) => index.list(owner).map(({ id }) => id));
+
+  accounts.onTenantGrowth((tenantId, count) => tenancy.checkRoomForAccount(tenantId, count));
+  accounts.onDelete((transaction, owner) => {
+    if (replica.get(ACCOUNT_POLICIES, owner)) transaction.remove(ACCOUNT_POLICIES, owner);
+    for (const index of indexes) {
+      for (const { id } of index.list(owner)) transaction.remove(index.collection, id);
+    }
+  });
+
   return {
     settings,
-    destinations: new DestinationRegistry(replica, outputs, settings.webhooks),
-    editors({ accounts, control, announce }) {
-      const index = new DestinationIndex(replica, 'backend');
-      const rules = new BackendRules(outputs, control);
-      const editor = new BackendEditor(replica, index, rules, accounts, control, announce);
+    destinations: new DestinationRegistry(replica, outputs, tenancy, keysOf),
+    storedBytesLimit: (accountId) => tenancy.storedBytesLimit(accountId),
+    editors({ control, announce }) {
+      const context = { replica, tenancy, control, announce };
+      const backendRules = new BackendRules(outputs, tenancy, control);
+      const webhookRules = new WebhookRules(outputs, tenancy, control);
+      const backendEditor = new DestinationEditor(backendIndex, backendRules, context);
+      const webhookEditor = new DestinationEditor(webhookIndex, webhookRules, context);
       return {
-        systemConfig: new SystemConfig(replica, identity, editor),
-        backends: new Backends(editor, control),
+        systemConfig: new SystemConfig(replica, identity, backendEditor),
+        backends: new Backends(backendEditor, environment.clock),
+        webhooks: new Webhooks(webhookEditor, environment.clock),
+        policies: new AccountPolicies(replica, tenancy),
       };
     },
   };

@@ -1,14 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Policy } from '#delivery';
 import type { Replica } from '#store';
 import { AUTH, EDR, WEBHOOKS } from './categories.js';
-import type { AuthSettings, Category, EdrSettings } from './categories.js';
+import type { AuthSettings, Category, EdrSettings, WebhooksSettings } from './categories.js';
 import { SYSTEM_CONFIGS, resolveSection, type NodeIdentity } from './sections.js';
 
 /** system_config as it applies on this node. A getter gives the same object until a value changes. */
 export class NodeSettings {
   readonly edr: () => EdrSettings;
-  readonly webhooks: () => Policy;
+  readonly webhooks: () => WebhooksSettings;
   readonly auth: () => AuthSettings;
 
   constructor(

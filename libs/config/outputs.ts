@@ -1,37 +1,41 @@
 import { InvalidData, errorMessage, within } from '#core';
-import type { Output, SinkEnvironment, SinkType } from '#sinks';
-import type { BackendDocument } from './stored-destinations.js';
+import { configureWebhook } from '#sinks';
+import type { Output, SinkEnvironment, SinkType, Usage } from '#sinks';
+import type { Options } from './stored-destinations.js';
 
-type Target = Pick<BackendDocument, 'type' | 'options'>;
+/** All that an output is made from: a backend's, which has a `type`, or a webhook's. */
+export type OutputPlan =
+  | { type: string; options: Options; usage: Usage }
+  | { options: Options; usage: Usage & { hookId: string; accountId: string } };
 
-/** Turns a backend's type and options into an output. */
+/** Turns a destination's options into an output. */
 export class Outputs {
   constructor(
     readonly types: ReadonlyMap<string, SinkType>,
-    private readonly environment: SinkEnvironment,
+    readonly environment: SinkEnvironment,
   ) {}
 
-  typeNamed(name: string): SinkType {
-    const type = this.types.get(name);
+  typeNamed(name: string, { tenant }: Usage): SinkType {
+    const allowed = new Map([...this.types].filter(([, type]) => !tenant || type.forTenants));
+    const type = allowed.get(name);
     if (type) return type;
-    throw InvalidData.at('type', 'enum', `must be one of ${[...this.types.keys()].join(', ')}`);
+    const why = this.types.has(name) ? `; ${name} is for the master account only` : '';
+    throw InvalidData.at('type', 'enum', `must be one of ${[...allowed.keys()].join(', ')}${why}`);
   }
 
-  configure({ type, options }: Target): Output {
-    const sinkType = this.typeNamed(type);
-    return within('options', () => sinkType.configure(options, this.environment));
+  configure(plan: OutputPlan): Output {
+    if (!('type' in plan)) return configureWebhook(plan.options, this.environment, plan.usage);
+    const type = this.typeNamed(plan.type, plan.usage);
+    return within('options', () => type.configure(plan.options, this.environment, plan.usage));
   }
 
   /** What was valid when it was saved may not be now. Its events must then wait, not vanish. */
-  configureStored(document: BackendDocument): Output {
+  configureStored(name: string, plan: OutputPlan): Output {
     try {
-      return this.configure(document);
+      return this.configure(plan);
     } catch (error) {
       const reason = `its configuration is no longer valid: ${errorMessage(error)}`;
-      this.environment.logger.error(
-        { name: document.name, reason },
-        'a destination cannot deliver',
-      );
+      this.environment.logger.error({ name, reason }, 'a destination cannot deliver');
       return failingOutput(reason);
     }
   }

@@ -1,12 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Listeners, type Cancel } from '#core';
-import type { Destination, Destinations, Policy } from '#delivery';
-import type { Replica } from '#store';
+import type { Destination, Destinations } from '#delivery';
+import type { Change, Replica } from '#store';
+import { backendBlueprint, webhookBlueprint, type Blueprint } from './blueprints.js';
+import type { WebhooksSettings } from './categories.js';
 import type { Outputs } from './outputs.js';
-import { DESTINATIONS, type StoredDestination } from './stored-destinations.js';
+import { STORED_BACKENDS, STORED_WEBHOOKS } from './stored-destinations.js';
+import { ACCOUNT_POLICIES, type AccountPolicy, type Tenancy } from './tenancy.js';
 
 interface Compiled {
-  stored: StoredDestination;
+  blueprint: Blueprint;
   destination: Destination;
 }
 
@@ -15,16 +18,22 @@ export class DestinationRegistry implements Destinations {
   private readonly compiled = new Map<string, Compiled>();
   private readonly listeners = new Listeners<[readonly string[]]>();
   private readonly stale = new Set<string>();
-  private sharedPolicy: Policy;
+  private system: WebhooksSettings;
 
-  /** @param systemPolicy gives the same object for as long as its values stay the same */
+  /** @param keysOf an account's destinations, of both kinds */
   constructor(
     private readonly replica: Replica,
     private readonly outputs: Outputs,
-    private readonly systemPolicy: () => Policy,
+    private readonly tenancy: Tenancy,
+    private readonly keysOf: (accountId: string) => string[],
   ) {
-    this.sharedPolicy = systemPolicy();
-    replica.watch(DESTINATIONS, (changes) => changes.forEach(({ id }) => this.stale.add(id)));
+    this.system = tenancy.system();
+    for (const collection of [STORED_BACKENDS, STORED_WEBHOOKS]) {
+      replica.watch<unknown>(collection, (changes) => this.outdate(changes.map(({ id }) => id)));
+    }
+    replica.watch(ACCOUNT_POLICIES, (changes) =>
+      changes.forEach((each) => this.followPolicy(each)),
+    );
     replica.onChange(() => this.refresh());
     this.refresh();
   }
@@ -41,10 +50,22 @@ export class DestinationRegistry implements Destinations {
     return this.listeners.add(listener);
   }
 
+  private outdate(keys: Iterable<string>): void {
+    for (const key of keys) this.stale.add(key);
+  }
+
+  private followPolicy({ id, before, after }: Change<AccountPolicy>): void {
+    this.outdate(this.keysOf(id));
+    if (isDeepStrictEqual(before?.value.tenant_limits, after?.value.tenant_limits)) return;
+    for (const { key, accountId } of this.all()) {
+      if (this.tenancy.isWithin(id, accountId)) this.stale.add(key);
+    }
+  }
+
   private refresh(): void {
-    if (this.sharedPolicy !== this.systemPolicy()) {
-      this.sharedPolicy = this.systemPolicy();
-      for (const key of this.compiled.keys()) this.stale.add(key);
+    if (this.system !== this.tenancy.system()) {
+      this.system = this.tenancy.system();
+      this.outdate(this.compiled.keys());
     }
     const changed = [...this.stale].filter((key) => this.recompile(key));
     this.stale.clear();
@@ -53,34 +74,22 @@ export class DestinationRegistry implements Destinations {
 
   /** Answers whether the engine would see a difference. */
   private recompile(key: string): boolean {
-    const stored = this.replica.get(DESTINATIONS, key)?.value;
-    if (!stored) return this.compiled.delete(key);
+    const blueprint = this.blueprintOf(key);
+    if (!blueprint) return this.compiled.delete(key);
     const before = this.compiled.get(key);
-    const destination = this.compile(key, stored, before);
-    this.compiled.set(key, { stored, destination });
-    return destination !== before?.destination;
-  }
-
-  private compile(key: string, stored: StoredDestination, before?: Compiled): Destination {
-    const { kind, name, accountId, document } = stored;
-    const { enabled, bindings, delivery } = document;
-    const policy = delivery ? { ...this.sharedPolicy, ...delivery } : this.sharedPolicy;
+    if (isDeepStrictEqual(before?.blueprint, blueprint)) return false;
     const output =
-      before && sameOutput(before.stored, stored)
+      before && isDeepStrictEqual(before.blueprint.output, blueprint.output)
         ? before.destination.output
-        : this.outputs.configureStored(document);
-    const destination = { key, kind, name, accountId, enabled, bindings, policy, output };
-    return before?.destination.output === output &&
-      isDeepStrictEqual(before.destination, destination)
-      ? before.destination
-      : destination;
+        : this.outputs.configureStored(blueprint.name, blueprint.output);
+    this.compiled.set(key, { blueprint, destination: { key, ...blueprint, output } });
+    return true;
   }
-}
 
-function sameOutput(a: StoredDestination, b: StoredDestination): boolean {
-  return (
-    a.restarts === b.restarts &&
-    a.document.type === b.document.type &&
-    isDeepStrictEqual(a.document.options, b.document.options)
-  );
+  private blueprintOf(key: string): Blueprint | undefined {
+    const backend = this.replica.get(STORED_BACKENDS, key);
+    if (backend) return backendBlueprint(backend.value, this.tenancy);
+    const webhook = this.replica.get(STORED_WEBHOOKS, key);
+    return webhook && webhookBlueprint(webhook.value, this.tenancy);
+  }
 }

@@ -79,7 +79,7 @@ function hostsOf(options: Options, path: Path): string {
     const holder = valueAt(options, path.slice(0, depth));
     // A header may be called `url` or `host` too, but only the options themselves name the target.
     if (depth > 0) return hostOf(valueAt(holder, ['token_url']));
-    return [hostOf(options.url), options.host, options.port];
+    return [hostOf(options.url ?? options.uri), options.host, options.port];
   });
   return JSON.stringify(hosts);
 }

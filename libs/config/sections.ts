@@ -1,4 +1,4 @@
-import { InvalidData, ROOT_PATH, isRecord } from '#core';
+import { InvalidData, ROOT_PATH, isRecord, mergePatch } from '#core';
 import { Collection } from '#store';
 import { EDR, type Category } from './categories.js';
 
@@ -48,6 +48,11 @@ export function asObject(input: unknown): Record<string, unknown> {
   return input;
 }
 
+/** `null` counts as absent, which is how YAML reads a key with nothing after it. */
+export function withoutNulls(input: unknown): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(asObject(input)).filter(([, value]) => value !== null));
+}
+
 export function checkSectionName(name: string): void {
   if (SECTION_NAME.test(name) && !RESERVED_NAMES.includes(name)) return;
   const message = 'cannot name a section; use default, a zone, or a node such as edr@host';
@@ -81,11 +86,11 @@ export function resolveSection(
   { node, zone }: NodeIdentity,
 ): Section {
   const chain = name === node ? [name, zone, DEFAULT_SECTION] : [name, DEFAULT_SECTION];
-  const layers = chain.map((link) => sectionOf(sections, link));
-  return Object.fromEntries(
-    Object.entries(category.defaults).map(([key, fallback]) => [
-      key,
-      layers.find((layer) => key in layer)?.[key] ?? fallback,
-    ]),
-  );
+  return chain.reduceRight((inherited: Section, link) => {
+    const own = Object.entries(sectionOf(sections, link)).map(([key, value]) => {
+      const isGroup = category.groups?.includes(key);
+      return [key, isGroup ? mergePatch(inherited[key], value) : value] as const;
+    });
+    return { ...inherited, ...Object.fromEntries(own) };
+  }, category.defaults);
 }

@@ -1,10 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord, mergePatch, within } from '#core';
 import { checkRevision, type Replica, type Transaction } from '#store';
-import type { BackendDraft } from './backend-draft.js';
-import type { BackendEditor } from './backend-editor.js';
-import type { Revised } from './backends.js';
+import { mergeByName, replaceAll, type BackendDraft, type BackendEditor } from './backend-list.js';
 import { CATEGORY_NAMES, EDR, categoryNamed, type Category } from './categories.js';
+import type { Revised } from './destination-documents.js';
 import { differences, type Difference, type Maskable } from './differences.js';
 import {
   DEFAULT_SECTION,
@@ -18,7 +17,7 @@ import {
   sentSection,
 } from './sections.js';
 import type { NodeIdentity, Section, Sections, SentSections } from './sections.js';
-import type { DestinationRecord } from './stored-destinations.js';
+import type { BackendDocument, DestinationRecord } from './stored-destinations.js';
 
 /** A category's whole document, or one section of it. */
 export interface ConfigAddress {
@@ -81,7 +80,7 @@ export class SystemConfig {
     const { category, sent } = interpret(address, patch);
     await this.write(category, options, (draft, stored) => {
       const list = backendsIn(category, sent);
-      if (list !== undefined) withinBackends(sent, () => draft.replaceAll(list ?? []));
+      if (list !== undefined) withinBackends(sent, () => replaceAll(draft, list ?? []));
       return checkSections(category, mergePatch(stored, sent.sections), sent);
     });
     return this.read(address);
@@ -107,7 +106,7 @@ export class SystemConfig {
       const { value: before, revision } = this.stored(EDR);
       checkRevision(revision, ifMatch);
       const after = checkSections(EDR, mergePatch(before, sent.sections), sent);
-      withinBackends(sent, () => draft.mergeByName(backendsIn(EDR, sent) ?? []));
+      withinBackends(sent, () => mergeByName(draft, backendsIn(EDR, sent) ?? []));
       this.store(EDR, after, draft, transaction);
       return [...sectionDifferences(before, after), ...this.backendDifferences(draft)];
     };
@@ -130,7 +129,7 @@ export class SystemConfig {
         const kept = address.section === undefined ? {} : stored;
         const sections = checkSections(category, { ...kept, ...sent.sections }, sent);
         if (category === EDR && DEFAULT_SECTION in sent.sections) {
-          withinBackends(sent, () => draft.replaceAll(backendsIn(category, sent) ?? []));
+          withinBackends(sent, () => replaceAll(draft, backendsIn(category, sent) ?? []));
         }
         return sections;
       },
@@ -176,7 +175,7 @@ export class SystemConfig {
   }
 
   private backendDifferences({ changes }: BackendDraft): Difference[] {
-    const maskable = (record?: DestinationRecord): Maskable => ({
+    const maskable = (record?: DestinationRecord<BackendDocument>): Maskable => ({
       actual: record?.value.document,
       shown: record && this.backends.rules.masked(record.value.document),
     });

@@ -19,9 +19,16 @@ export async function startConfiguration() {
   async function join({ node = 'edr@one', zone = 'east', fileRoots = [] as string[] } = {}) {
     const replica = await Replica.load(store.documents, new Sealer('k'.repeat(32)), silentLogger);
     const environment = { ...base, fileRoots, amqpUrl: 'amqp://127.0.0.1:1', userAgent: 'test' };
-    const configuration = openConfiguration({ replica, node, zone, sinkTypes, environment });
+    const accounts = { masterId: MASTER, ancestors: () => [], onDelete() {}, onTenantGrowth() {} };
+    const configuration = openConfiguration({
+      replica,
+      accounts,
+      node,
+      zone,
+      sinkTypes,
+      environment,
+    });
     const editors = configuration.editors({
-      accounts: { masterId: MASTER },
       announce: async ({ body }) => void announced.push(body),
       control: {
         disableReason: (key) => reasons.get(key),

@@ -1,81 +1,98 @@
-import { Controller } from '@nestjs/common';
+import { Controller, type Type } from '@nestjs/common';
 import { Backends } from '#config';
 import schema from '#schemas/backend.json' with { type: 'json' };
-import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
+import { Input, Route, created, document, page } from '../http/index.js';
+import type { Answer, Call, RouteSpec } from '../http/index.js';
+import { DestinationFinder } from '../lanes/destination-finder.js';
+import { rotationRoute, secretRoute } from './secret-routes.js';
 
-const LIST = { path: '/v2/backends', permission: 'admin', system: true } as const;
-const ITEM = { ...LIST, path: '/v2/backends/:name', response: schema } as const;
+type Access = Pick<RouteSpec, 'permission' | 'system'>;
 
-const secretSchema = {
-  type: 'object',
-  properties: { secret: { type: 'string', description: 'What its requests are signed with.' } },
-};
+const OPERATOR: Access = { permission: 'admin', system: true };
 
-@Controller()
-export class BackendsController {
-  constructor(private readonly backends: Backends) {}
+export const BackendsController = backendsAt('/v2/backends', OPERATOR, OPERATOR);
 
-  @Route({
-    ...LIST,
-    method: 'GET',
-    summary: 'List the backends',
-    response: { type: 'array', items: schema },
-  })
-  list(@Input() call: Call): Answer {
-    return page(this.backends.list(call.accountId, call.page));
+export const AccountBackendsController = backendsAt(
+  '/v2/accounts/:account_id/backends',
+  { permission: 'read' },
+  { permission: 'manage' },
+);
+
+function backendsAt(path: string, reading: Access, changing: Access): Type {
+  const item = { ...changing, path: `${path}/:name`, response: schema };
+
+  @Controller()
+  class Routes {
+    constructor(
+      private readonly backends: Backends,
+      private readonly finder: DestinationFinder,
+    ) {}
+
+    @Route({
+      ...reading,
+      path,
+      method: 'GET',
+      summary: 'List the backends',
+      response: { type: 'array', items: schema },
+    })
+    list(@Input() call: Call): Answer {
+      return page(this.backends.list(this.finder.guardedOwner(call), call.page));
+    }
+
+    @Route({
+      ...item,
+      path,
+      method: ['PUT', 'POST'],
+      summary: 'Register a backend',
+      request: schema,
+    })
+    async register(@Input() call: Call): Promise<Answer> {
+      return created(await this.backends.register(this.finder.guardedOwner(call), call.data));
+    }
+
+    @Route({ ...item, ...reading, method: 'GET', summary: 'Read a backend' })
+    read(@Input() call: Call): Answer {
+      return document(this.backends.read(...this.named(call)));
+    }
+
+    @Route({ ...item, method: ['POST', 'PUT'], summary: 'Replace a backend', request: schema })
+    async replace(@Input() call: Call): Promise<Answer> {
+      return document(await this.backends.replace(...this.named(call), call.data, call.ifMatch));
+    }
+
+    @Route({ ...item, method: 'PATCH', summary: 'Change parts of a backend', request: schema })
+    async merge(@Input() call: Call): Promise<Answer> {
+      return document(await this.backends.merge(...this.named(call), call.data, call.ifMatch));
+    }
+
+    @Route({ ...item, method: 'DELETE', summary: 'Delete a backend and discard its backlog' })
+    async remove(@Input() call: Call): Promise<Answer> {
+      return document(await this.backends.remove(...this.named(call), call.ifMatch));
+    }
+
+    @Route({
+      ...item,
+      method: 'POST',
+      path: `${item.path}/restart`,
+      summary: "Close a backend's connections and files, and open them again",
+    })
+    async restart(@Input() call: Call): Promise<Answer> {
+      return document(await this.backends.restart(...this.named(call)));
+    }
+
+    @Route(secretRoute(item))
+    secret(@Input() call: Call): object {
+      return this.backends.secret(...this.named(call));
+    }
+
+    @Route(rotationRoute(item))
+    rotateSecret(@Input() call: Call): Promise<object> {
+      return this.backends.rotateSecret(...this.named(call), call.data);
+    }
+
+    private named(call: Call): [owner: string, name: string] {
+      return [this.finder.guardedOwner(call), call.param('name')];
+    }
   }
-
-  @Route({
-    ...LIST,
-    method: ['PUT', 'POST'],
-    summary: 'Register a backend',
-    request: schema,
-    response: schema,
-  })
-  async register(@Input() { accountId, data }: Call): Promise<Answer> {
-    return created(await this.backends.register(accountId, data));
-  }
-
-  @Route({ ...ITEM, method: 'GET', summary: 'Read a backend' })
-  read(@Input() call: Call): Answer {
-    return document(this.backends.read(call.accountId, call.param('name')));
-  }
-
-  @Route({ ...ITEM, method: ['POST', 'PUT'], summary: 'Replace a backend', request: schema })
-  async replace(@Input() call: Call): Promise<Answer> {
-    const { accountId, data, ifMatch } = call;
-    return document(await this.backends.replace(accountId, call.param('name'), data, ifMatch));
-  }
-
-  @Route({ ...ITEM, method: 'PATCH', summary: 'Change parts of a backend', request: schema })
-  async merge(@Input() call: Call): Promise<Answer> {
-    const { accountId, data, ifMatch } = call;
-    return document(await this.backends.merge(accountId, call.param('name'), data, ifMatch));
-  }
-
-  @Route({ ...ITEM, method: 'DELETE', summary: 'Delete a backend and discard its backlog' })
-  async remove(@Input() call: Call): Promise<Answer> {
-    return document(await this.backends.remove(call.accountId, call.param('name'), call.ifMatch));
-  }
-
-  @Route({
-    ...ITEM,
-    method: 'POST',
-    path: `${ITEM.path}/restart`,
-    summary: "Close a backend's connections and files, and open them again",
-  })
-  async restart(@Input() call: Call): Promise<Answer> {
-    return document(await this.backends.restart(call.accountId, call.param('name')));
-  }
-
-  @Route({
-    ...ITEM,
-    method: 'GET',
-    path: `${ITEM.path}/secret`,
-    summary: "Read a backend's signing secret",
-    response: secretSchema,
-  })
-  secret(@Input() call: Call): object {
-    return this.backends.secret(call.accountId, call.param('name'));
-  }
+  return Routes;
 }

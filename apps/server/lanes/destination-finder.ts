@@ -1,19 +1,45 @@
-import type { Backends } from '#config';
-import { NotFound } from '#core';
+import type { Accounts } from '#accounts';
+import type { Backends, Webhooks } from '#config';
+import { Forbidden, NotFound } from '#core';
 import type { Destination, Destinations } from '#delivery';
 import type { Call } from '../http/index.js';
 
-/** The destination that a request's path names. */
+/** The destination that a request's path names, by a backend's `name` or by `webhook_id`. */
 export class DestinationFinder {
   constructor(
     private readonly backends: Backends,
+    private readonly webhooks: Webhooks,
     private readonly destinations: Destinations,
+    private readonly accounts: Pick<Accounts, 'masterId'>,
   ) {}
 
   find(call: Call): Destination {
-    const key = this.backends.keyOf(call.accountId, call.param('name'));
+    const hookId = call.optionalParam('webhook_id');
+    const key =
+      hookId === undefined
+        ? this.backends.keyOf(this.guardedOwner(call), call.param('name'))
+        : this.webhooks.keyOf(call.accountId, hookId);
     const destination = this.destinations.get(key);
     if (!destination) throw new NotFound('there is no such destination');
     return destination;
+  }
+
+  /** All the webhooks of the account in the path. */
+  webhooksOf(call: Call): Destination[] {
+    return this.webhooks.keysOf(call.accountId).flatMap((key) => this.destinations.get(key) ?? []);
+  }
+
+  /**
+   * The account in the path, for a route that needs `admin` when that is the master's: its
+   * destinations may reach any address, and its backends are the operator's.
+   */
+  guardedOwner({ accountId, caller }: Call): string {
+    if (accountId !== this.accounts.masterId || caller.permissions.has('admin')) return accountId;
+    throw new Forbidden('on the master account, this route needs the permission admin');
+  }
+
+  /** Whether the caller may do what the system routes do. */
+  isOperator({ caller }: Call): boolean {
+    return caller.accountId === this.accounts.masterId && caller.permissions.has('admin');
   }
 }

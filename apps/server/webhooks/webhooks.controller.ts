@@ -1,0 +1,103 @@
+import { Controller } from '@nestjs/common';
+import { Accounts } from '#accounts';
+import { Webhooks, webhookSchema as schema } from '#config';
+import reEnable from '#schemas/re-enable.json' with { type: 'json' };
+import { rotationRoute, secretRoute } from '../backends/secret-routes.js';
+import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
+import { DestinationFinder } from '../lanes/destination-finder.js';
+
+const LIST = { path: '/v2/accounts/:account_id/webhooks', permission: 'manage' } as const;
+const ITEM = { ...LIST, path: `${LIST.path}/:webhook_id`, response: schema } as const;
+const RE_ENABLE = {
+  ...LIST,
+  method: 'PATCH',
+  request: reEnable,
+  response: {
+    type: 'object',
+    properties: { re_enabled: { type: 'integer', description: 'How many were enabled.' } },
+  },
+} as const;
+
+/** No guard holds the master's webhooks to public addresses, so only its admins may write them. */
+@Controller()
+export class WebhooksController {
+  constructor(
+    private readonly webhooks: Webhooks,
+    private readonly finder: DestinationFinder,
+    private readonly accounts: Accounts,
+  ) {}
+
+  @Route({
+    ...LIST,
+    method: 'GET',
+    permission: 'read',
+    summary: 'List the webhooks',
+    response: { type: 'array', items: schema },
+  })
+  list(@Input() call: Call): Answer {
+    return page(this.webhooks.list(call.accountId, call.page));
+  }
+
+  @Route({
+    ...LIST,
+    method: ['PUT', 'POST'],
+    summary: 'Create a webhook',
+    request: schema,
+    response: schema,
+  })
+  async create(@Input() call: Call): Promise<Answer> {
+    return created(await this.webhooks.create(this.finder.guardedOwner(call), call.data));
+  }
+
+  @Route({ ...RE_ENABLE, summary: "Enable the account's auto-disabled webhooks" })
+  reEnable(@Input() { accountId, data }: Call): Promise<object> {
+    return this.webhooks.reEnable([accountId], data);
+  }
+
+  @Route({
+    ...RE_ENABLE,
+    path: '/v2/accounts/:account_id/descendants/webhooks',
+    summary: 'Enable the auto-disabled webhooks of the account and its descendants',
+  })
+  reEnableSubtree(@Input() { accountId, caller, data }: Call): Promise<object> {
+    const owners = this.webhooks.ownersWithin(accountId);
+    const reached = owners.filter((owner) => this.accounts.reaches(caller, owner));
+    return this.webhooks.reEnable(reached, data);
+  }
+
+  @Route({ ...ITEM, method: 'GET', permission: 'read', summary: 'Read a webhook' })
+  read(@Input() call: Call): Answer {
+    return document(this.webhooks.read(call.accountId, idOf(call)));
+  }
+
+  @Route({ ...ITEM, method: ['POST', 'PUT'], summary: 'Replace a webhook', request: schema })
+  async replace(@Input() call: Call): Promise<Answer> {
+    const owner = this.finder.guardedOwner(call);
+    return document(await this.webhooks.replace(owner, idOf(call), call.data, call.ifMatch));
+  }
+
+  @Route({ ...ITEM, method: 'PATCH', summary: 'Change parts of a webhook', request: schema })
+  async merge(@Input() call: Call): Promise<Answer> {
+    const owner = this.finder.guardedOwner(call);
+    return document(await this.webhooks.merge(owner, idOf(call), call.data, call.ifMatch));
+  }
+
+  @Route({ ...ITEM, method: 'DELETE', summary: 'Delete a webhook and discard its backlog' })
+  async remove(@Input() call: Call): Promise<Answer> {
+    return document(await this.webhooks.remove(call.accountId, idOf(call), call.ifMatch));
+  }
+
+  @Route(secretRoute(ITEM))
+  secret(@Input() call: Call): object {
+    return this.webhooks.secret(call.accountId, idOf(call));
+  }
+
+  @Route(rotationRoute(ITEM))
+  rotateSecret(@Input() call: Call): Promise<object> {
+    return this.webhooks.rotateSecret(call.accountId, idOf(call), call.data);
+  }
+}
+
+function idOf(call: Call): string {
+  return call.param('webhook_id');
+}
