@@ -62,8 +62,9 @@ export class DestinationDraft<D extends DestinationDocument, S extends SentDesti
 
   /** Stores `value` unchecked. */
   put(value: StoredDestination<D>, before?: DestinationRecord<D>): DestinationRecord<D> {
-    const after = this.transaction.put(this.index.collection, before?.id ?? randomId(), value);
-    this.changes.push({ key: after.id, name: value.name, before, after });
+    const key = before?.id ?? (this.rules.kind === 'webhook' ? value.name : randomId());
+    const after = this.transaction.put(this.index.collection, key, value);
+    this.changes.push({ key, name: value.name, before, after });
     return after;
   }
 

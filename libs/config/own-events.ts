@@ -1,6 +1,6 @@
 import { Forbidden, isRecord } from '#core';
 import type { CommittedChange } from '#store';
-import { DESTINATIONS } from './stored-destinations.js';
+import { STORED_BACKENDS, STORED_WEBHOOKS } from './stored-destinations.js';
 
 /** Whether bindings can match events of an account below their owner, now or once there is one. */
 export function reachesBelow(owner: string, bindings: readonly unknown[]): boolean {
@@ -21,7 +21,7 @@ export function beyondReach(): Forbidden {
 
 /** For a caller that reaches one account: it neither makes nor touches a wider destination. */
 export function refuseWideDestinations({ collection, before, after }: CommittedChange): void {
-  if (collection !== DESTINATIONS.name) return;
+  if (collection !== STORED_BACKENDS.name && collection !== STORED_WEBHOOKS.name) return;
   if ([before, after].some((version) => version && isWide(version.value))) throw beyondReach();
 }
 

@@ -82,7 +82,8 @@ function backendsAt(path: string, reading: Access, changing: Access): Type {
 
     @Route(secretRoute(item))
     secret(@Input() call: Call): object {
-      return this.backends.secret(...this.named(call));
+      const { accountId, name } = this.finder.find(call);
+      return this.backends.secret(accountId, name);
     }
 
     @Route(rotationRoute(item))

@@ -1,5 +1,5 @@
 import type { Accounts } from '#accounts';
-import type { Backends, Webhooks } from '#config';
+import { beyondReach, reachesBelow, type Backends, type Webhooks } from '#config';
 import { Forbidden, NotFound } from '#core';
 import type { Destination, Destinations } from '#delivery';
 import type { Call } from '../http/index.js';
@@ -21,12 +21,16 @@ export class DestinationFinder {
         : this.webhooks.keyOf(call.accountId, hookId);
     const destination = this.destinations.get(key);
     if (!destination) throw new NotFound('there is no such destination');
+    if (!mayUse(call, destination)) throw beyondReach();
     return destination;
   }
 
-  /** All the webhooks of the account in the path. */
+  /** The webhooks of the account in the path that the caller may use. */
   webhooksOf(call: Call): Destination[] {
-    return this.webhooks.keysOf(call.accountId).flatMap((key) => this.destinations.get(key) ?? []);
+    return this.webhooks
+      .keysOf(call.accountId)
+      .flatMap((key) => this.destinations.get(key) ?? [])
+      .filter((destination) => mayUse(call, destination));
   }
 
   /**
@@ -42,4 +46,9 @@ export class DestinationFinder {
   isOperator({ caller }: Call): boolean {
     return caller.accountId === this.accounts.masterId && caller.permissions.has('admin');
   }
+}
+
+/** A destination's history holds its events, which may be those of accounts below its owner. */
+function mayUse({ caller }: Call, { accountId, bindings }: Destination): boolean {
+  return caller.reach === 'subtree' || !reachesBelow(accountId, bindings);
 }

@@ -89,7 +89,8 @@ export class WebhooksController {
 
   @Route(secretRoute(ITEM))
   secret(@Input() call: Call): object {
-    return this.webhooks.secret(call.accountId, idOf(call));
+    const { accountId, name } = this.finder.find(call);
+    return this.webhooks.secret(accountId, name);
   }
 
   @Route(rotationRoute(ITEM))

@@ -29,6 +29,7 @@ const DESTINATION_FIELDS = [
   ...['modifiers', 'filter', 'formatter', 'batch', 'signature', 'method', 'path', 'rotate'],
   ...['timeout', 'connect_timeout', 'exchange', 'routing_key', 'host', 'port', 'transport'],
 ];
+const DESTINATION_PATHS = new RegExp(`^(options\\.)?(${DESTINATION_FIELDS.join('|')})(\\.|$)`);
 const QUANTITY = /(_ms|_s|_count|concurrency|(^|\.)(max|min)_\w+)$/;
 
 /**
@@ -41,10 +42,9 @@ const DISCLOSURES: Record<string, Disclosure | undefined> = {
     view: ({ name, realm, disabledBy }) => ({ name, realm, enabled: disabledBy === undefined }),
     shows: /^(name|realm)$/,
   },
-  destinations: {
-    view: ({ document }) => document,
-    shows: new RegExp(`^(options\\.)?(${DESTINATION_FIELDS.join('|')})(\\.|$)`),
-  },
+  account_policies: { type: 'account_policy', shows: /^/ },
+  destinations: { type: 'backend', view: ({ document }) => document, shows: DESTINATION_PATHS },
+  webhooks: { type: 'webhook', view: flatWebhook, shows: DESTINATION_PATHS },
   main_keys: { type: 'api_key', view: ({ secret }) => ({ api_key: secret }), shows: /^$/ },
   scoped_keys: {
     type: 'scoped_key',
@@ -67,16 +67,19 @@ export function describeChange(change: CommittedChange): AuditedChange | undefin
     path: each.path.slice(1),
   }));
   if (found.length === 0) return undefined;
-  const stored = (after ?? before)?.value;
   const shown = after ? current.shown : old.shown;
-  const kind = rule && isRecord(stored) ? stored.kind : undefined;
   return {
-    type: rule?.type ?? (typeof kind === 'string' ? kind : collection),
+    type: rule?.type ?? collection,
     id,
     name: rule && isRecord(shown) && typeof shown.name === 'string' ? shown.name : undefined,
     action: before ? (after ? 'edited' : 'deleted') : 'created',
     differences: found,
   };
+}
+
+function flatWebhook({ document }: Fields): Fields {
+  const { options, ...rest } = isRecord(document) ? document : {};
+  return { ...rest, ...(isRecord(options) && options) };
 }
 
 function maskable(stored: unknown = undefined, rule?: Disclosure): Maskable {
