@@ -11,6 +11,7 @@ import { AuthController } from './auth/auth.controller.js';
 import { AccountBackendsController, BackendsController } from './backends/backends.controller.js';
 import { BackupController } from './backup/backup.controller.js';
 import { CatalogController } from './catalog/catalog.controller.js';
+import { EventsController } from './events/events.controller.js';
 import { addPublishRoute } from './events/publish.route.js';
 import { HealthController } from './health/health.controller.js';
 import { Readiness } from './health/readiness.js';
@@ -36,6 +37,7 @@ const CONTROLLERS: Type[] = [
   BackupController,
   CredentialsController,
   CatalogController,
+  EventsController,
   HealthController,
   LanesController,
   StatusController,

@@ -2,12 +2,13 @@ import { Accounts, Authenticator } from '#accounts';
 import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
-import { EventScanner } from '#delivery';
+import { EventScanner, PublishLimits } from '#delivery';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { sinkTypes } from '#sinks';
 import { Replica, Sealer, type Store } from '#store';
 import { Backups, refuseUnfinishedRestore } from './backup/backups.js';
+import { eventServices } from './events/event-services.js';
 import { DestinationFinder } from './lanes/destination-finder.js';
 import { openStore } from './open-store.js';
 import type { RuntimeSettings } from './settings.js';
@@ -64,7 +65,9 @@ async function assemble(
   const common = { store, replica, destinations, node, clock, logger, settings: settings.edr };
   const catalog = await Catalog.open(replica);
   const scanner = new EventScanner(store.events, accounts);
-  const intake = new Intake({ ...common, outbox: store.outbox, accounts, catalog });
+  const defaultLimit = (): number | undefined => settings.edr().rate_limit_per_s;
+  const limits = new PublishLimits({ accounts, counters: store.counters, defaultLimit, clock });
+  const intake = new Intake({ ...common, outbox: store.outbox, accounts, catalog, limits });
   const health = new HealthBoard({ ...common, announce });
   await health.load();
   const engine = new Engine({ ...common, health });
@@ -98,6 +101,7 @@ async function assemble(
       auditLog,
       catalog,
       scanner,
+      ...eventServices({ ...common, health, intake, scanner }),
       systemConfig,
       backends,
       webhooks,

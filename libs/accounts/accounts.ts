@@ -1,5 +1,5 @@
 import { Conflict, Forbidden, InvalidData, Listeners, NotFound } from '#core';
-import { mergePatch, pageOf, randomId } from '#core';
+import { isRecord, mergePatch, pageOf, randomId } from '#core';
 import type { Cancel, Clock, Page, PageRequest } from '#core';
 import { objectChanged, type AccountTree, type Announce } from '#delivery';
 import { checkRevision, type Replica, type Transaction, type Versioned } from '#store';
@@ -8,6 +8,7 @@ import { ACCOUNTS, readAccountInput, viewOf } from './account.js';
 import type { Account, AccountDocument, AccountInput, AccountView } from './account.js';
 import { ApiKeys } from './api-keys.js';
 import type { Grant } from './caller.js';
+import { limitAfter, maySetLimit } from './publish-limit.js';
 
 // Every event carries its account's ancestors, so a chain must not grow without end.
 const MAX_DEPTH = 32;
@@ -58,6 +59,10 @@ export class Accounts implements AccountTree {
 
   descendantIds(id: string): string[] {
     return this.index.descendants(id);
+  }
+
+  publishLimit(id: string): number | undefined {
+    return this.replica.get(ACCOUNTS, id)?.value.publishLimit?.perSecond;
   }
 
   exists(id: string): boolean {
@@ -122,14 +127,27 @@ export class Accounts implements AccountTree {
       this.keys.issue(transaction, id);
       const disabledBy = enabled === false ? caller.accountId : undefined;
       const createdAt = this.clock.now();
-      return transaction.put(ACCOUNTS, id, { name, realm, parentId, createdAt, disabledBy });
+      const ancestors = [...(this.ancestors(parentId) ?? []), parentId];
+      const publishLimit = limitAfter(
+        undefined,
+        input.rate_limit_per_s,
+        caller.accountId,
+        ancestors,
+      );
+      const account = { name, realm, parentId, createdAt, disabledBy, publishLimit };
+      return transaction.put(ACCOUNTS, id, account);
     });
     await this.announce(objectChanged('doc_created', 'account', id, id));
     return documentOf(saved, caller);
   }
 
   replace(caller: Grant, id: string, data: unknown, ifMatch?: string): Promise<AccountDocument> {
-    return this.edit(caller, id, ifMatch, () => data);
+    return this.edit(caller, id, ifMatch, ({ rate_limit_per_s }) => {
+      // Leaving out a limit that one cannot change keeps it.
+      const { publishLimit } = this.find(id).value;
+      const isFree = maySetLimit(publishLimit, caller.accountId, this.ancestors(id) ?? []);
+      return isFree || !isRecord(data) ? data : { rate_limit_per_s, ...data };
+    });
   }
 
   merge(caller: Grant, id: string, patch: unknown, ifMatch?: string): Promise<AccountDocument> {
@@ -179,7 +197,14 @@ export class Accounts implements AccountTree {
       if (sentId !== id) throw InvalidData.at('id', 'const', 'cannot be changed; leave it out');
       this.checkUnique(id, input);
       const disabledBy = this.disablerAfter(caller, current, enabled);
-      return transaction.put(ACCOUNTS, id, { ...current.value, name, realm, disabledBy });
+      const publishLimit = limitAfter(
+        current.value.publishLimit,
+        input.rate_limit_per_s,
+        caller.accountId,
+        this.ancestors(id) ?? [],
+      );
+      const account = { ...current.value, name, realm, disabledBy, publishLimit };
+      return transaction.put(ACCOUNTS, id, account);
     });
     await this.announce(objectChanged('doc_edited', 'account', id, id));
     return documentOf(saved, caller);

@@ -6,6 +6,8 @@ export interface AccountInput {
   name: string;
   realm?: string;
   enabled?: boolean;
+  /** Events a second that it and its descendants may publish. An account above it sets this. */
+  rate_limit_per_s?: number;
   /** 32 hex digits. Only the master account may choose it. */
   id?: string;
 }

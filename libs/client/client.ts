@@ -1,6 +1,7 @@
 import { Accounts } from './accounts.js';
 import { Audit } from './audit.js';
 import { Backends } from './backends.js';
+import { Catalog } from './catalog.js';
 import { Events } from './events.js';
 import { SystemConfigs } from './system-configs.js';
 import { Transport, type ClientOptions } from './transport.js';
@@ -11,6 +12,7 @@ export class EdrClient {
   readonly accounts: Accounts;
   readonly audit: Audit;
   readonly backends: Backends;
+  readonly catalog: Catalog;
   readonly events: Events;
   readonly systemConfigs: SystemConfigs;
   readonly #transport: Transport;
@@ -22,6 +24,7 @@ export class EdrClient {
     this.accounts = new Accounts(transport);
     this.audit = new Audit(transport);
     this.backends = new Backends(transport);
+    this.catalog = new Catalog(transport);
     this.events = new Events(transport);
     this.systemConfigs = new SystemConfigs(transport);
   }

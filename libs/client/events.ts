@@ -1,5 +1,7 @@
 import { parseObject } from './answer.js';
 import { EdrError } from './error.js';
+import type { DeliveryReport, EventFilters, Explanation } from './event-reports.js';
+import { Listing, type ListOptions } from './listing.js';
 import { path, type Transport } from './transport.js';
 import type { JsonObject, JsonText } from './types.js';
 
@@ -39,6 +41,14 @@ export interface RelayedEvent {
   gregorian_time: number;
 }
 
+export interface StoredEvent extends RelayedEvent {
+  accepted_at: string;
+}
+
+export interface EventReport extends StoredEvent {
+  deliveries: DeliveryReport[];
+}
+
 /** The server's word that an event is safe. */
 export interface Receipt {
   id: string;
@@ -63,7 +73,15 @@ function eventText({ body, ...metadata }: EventInput): JsonText {
   return `{${fields}${fields && ','}"body":${body}}`;
 }
 
-/** Publishing, one request a call, with no buffer and no retries. */
+function eventsRoute(accountId: string | undefined): string {
+  return accountId === undefined ? '/events' : path`/accounts/${accountId}/events`;
+}
+
+function timeText(time: EventFilters['since']): string | number | undefined {
+  return time instanceof Date ? time.toISOString() : time;
+}
+
+/** Publishing, one request a call with no buffer and no retries, and finding events again. */
 export class Events {
   constructor(private readonly transport: Transport) {}
 
@@ -77,8 +95,48 @@ export class Events {
     return this.post(`[${events.map(eventText).join(',')}]`, options);
   }
 
+  /** The stored events, newest first. */
+  list(accountId: string, options: EventFilters & ListOptions = {}): Listing<StoredEvent> {
+    return this.transport.list(eventsRoute(accountId), options, {
+      since: timeText(options.since),
+      until: timeText(options.until),
+      event_type: options.eventType,
+      app_name: options.appName,
+      severity: options.severity,
+      verbosity: options.verbosity,
+      include_descendants: options.includeDescendants,
+    });
+  }
+
+  /** One stored event with all its deliveries. */
+  async get(accountId: string, id: string, publisherId?: string): Promise<EventReport> {
+    const route = path`/accounts/${accountId}/events/${id}`;
+    const deliveries: DeliveryReport[] = [];
+    for (let startKey: string | undefined; ;) {
+      const query = { publisher_id: publisherId, start_key: startKey };
+      const answer = await this.transport.request<EventReport>('GET', route, { query });
+      deliveries.push(...answer.data.deliveries);
+      startKey = answer.nextStartKey;
+      if (startKey === undefined) return { ...answer.data, deliveries };
+    }
+  }
+
+  /** Where the event would go, and why not elsewhere. Nothing is published. */
+  explain(event: EventInput, options: SendOptions & ListOptions = {}): Listing<Explanation> {
+    return new Listing(async (key) => {
+      const { data, nextStartKey, text } = await this.transport.request<Explanation[]>(
+        'POST',
+        `${eventsRoute(options.accountId)}/explain`,
+        {
+          body: `{"data":${eventText(event)}}`,
+          query: { page_size: options.pageSize, start_key: key ?? options.startKey },
+        },
+      );
+      return { items: data, nextStartKey, text };
+    });
+  }
+
   private post<T>(data: JsonText, { accountId }: SendOptions = {}): Promise<T> {
-    const route = accountId === undefined ? '/events' : path`/accounts/${accountId}/events`;
-    return this.transport.data('POST', route, { body: `{"data":${data}}` });
+    return this.transport.data('POST', eventsRoute(accountId), { body: `{"data":${data}}` });
   }
 }

@@ -65,6 +65,13 @@ export function encodeAttempt(
   return JSON.stringify(stored);
 }
 
+/** By the event's `uid`, because two accounts may have chosen one id. */
+export function isAttemptAt(text: string, uid: string): boolean {
+  if (!text.includes(uid)) return false;
+  const stored = JSON.parse(text) as StoredAttempt;
+  return (stored.uid ?? stored.event) === uid;
+}
+
 export function decodeAttempt(text: string, hookId: string): Attempt {
   // Only `encodeAttempt` writes these streams.
   const stored = JSON.parse(text) as StoredAttempt;

@@ -1,6 +1,6 @@
 import { eventSeenBy, type Clock, type EdrEvent, type Page, type PageRequest } from '#core';
 import type { Store } from '#store';
-import { ATTEMPTS_PREFIX, decodeAttempt, type Attempt } from './attempts.js';
+import { ATTEMPTS_PREFIX, decodeAttempt, isAttemptAt, type Attempt } from './attempts.js';
 import type { Destination } from './destination.js';
 import type { HealthBoard } from './health/health-board.js';
 import { gateOf, type Gate } from './health/health.js';
@@ -68,12 +68,12 @@ export class LaneReports {
   async attempts(
     { key, name }: Destination,
     { limit, startKey }: PageRequest,
-    filter: { result?: Attempt['result']; eventId?: string } = {},
+    filter: { result?: Attempt['result']; eventId?: string; uid?: string } = {},
   ): Promise<Page<Attempt>> {
-    const { result, eventId } = filter;
+    const { result, eventId, uid } = filter;
     const items: Attempt[] = [];
     let scan: PageRequest | undefined = {
-      limit: result || eventId ? SCAN_SIZE : limit + 1,
+      limit: result || eventId || uid ? SCAN_SIZE : limit + 1,
       startKey,
     };
     while (scan) {
@@ -82,6 +82,7 @@ export class LaneReports {
         scan,
       );
       for (const entry of page.items) {
+        if (uid && !isAttemptAt(entry.text, uid)) continue;
         const attempt = decodeAttempt(entry.text, name);
         if (result && attempt.result !== result) continue;
         if (eventId && attempt.event_id !== eventId) continue;

@@ -6,6 +6,7 @@ export interface IntakeSettings {
   max_request_bytes: number;
   max_batch_events: number;
   max_depth: number;
+  rate_limit_per_s?: number;
 }
 
 /** The keys of `system_config/edr` that govern retention. */

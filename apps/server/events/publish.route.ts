@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { RawRequest } from '#delivery';
 import schema from '#schemas/event.json' with { type: 'json' };
 import { secretOf } from '../http/access.js';
 import { Call, JSON_TYPE, addRawRoute, type RouteSpec } from '../http/index.js';
@@ -20,22 +21,26 @@ export function addPublishRoute(
   { intake, authenticator }: Runtime,
 ): void {
   async function publish(request: FastifyRequest, reply: FastifyReply): Promise<string> {
-    const { headers } = request;
-    const { caller, accountId } = new Call(request);
+    const call = new Call(request);
     const publisher = {
-      accountId: caller.accountId,
+      accountId: call.caller.accountId,
       recheck: () => authenticator.authenticate(secretOf(request) ?? ''),
     };
-    const receipts = await intake.receive(publisher, {
-      accountId,
-      stream: request.raw,
-      contentType: headers['content-type'],
-      contentEncoding: headers['content-encoding'],
-      contentLength: Number(headers['content-length'] ?? 0),
-      traceparent: headers.traceparent?.toString(),
-    });
+    const receipts = await intake.receive(publisher, rawRequestOf(call));
     reply.code(202).type(JSON_TYPE);
     return fastify.envelope(request.id, JSON.stringify(receipts));
   }
   addRawRoute(fastify, PUBLISH, publish);
+}
+
+export function rawRequestOf({ request, accountId }: Call): RawRequest {
+  const { headers } = request;
+  return {
+    accountId,
+    stream: request.raw,
+    contentType: headers['content-type'],
+    contentEncoding: headers['content-encoding'],
+    contentLength: Number(headers['content-length'] ?? 0),
+    traceparent: headers.traceparent?.toString(),
+  };
 }

@@ -1,6 +1,6 @@
-import { Forbidden, InvalidData, Router, Unavailable } from '#core';
+import { Forbidden, InvalidData, ROOT_PATH, Router, Unavailable } from '#core';
 import { decodeText, eventSeenBy, readPublishRequest } from '#core';
-import type { Clock, EdrEvent, EventInput, Logger, Route } from '#core';
+import type { Clock, EdrEvent, EventInput, Logger, PublishRequest, Route } from '#core';
 import type { Outbox, Replica } from '#store';
 import type { AccountTree, Destinations } from '../destination.js';
 import type { Announce } from '../service-events.js';
@@ -8,6 +8,7 @@ import type { IntakeSettings } from '../settings.js';
 import { admit, validTraceparent } from './admission.js';
 import { Announcer } from './announcer.js';
 import { Backpressure, type OverloadLimits } from './backpressure.js';
+import type { PublishLimits } from './publish-limits.js';
 import type { RequestBody } from './request-body.js';
 import { Uploads } from './uploads.js';
 
@@ -18,6 +19,7 @@ export interface IntakeParts {
   accounts: AccountTree;
   /** Throws `InvalidData` for a body that its type does not allow. */
   catalog?: { checkBody(input: EventInput): void };
+  limits?: PublishLimits;
   settings: () => IntakeSettings;
   clock: Clock;
   logger: Logger;
@@ -102,13 +104,25 @@ export class Intake {
 
   /** Reads a publish request from its bytes, and publishes it. A batch gets a list of receipts. */
   async receive(publisher: Publisher, request: RawRequest): Promise<Receipt | Receipt[]> {
-    const { accountId, traceparent, contentType } = request;
+    const { accountId, traceparent } = request;
     const checkedAt = this.parts.replica.revision;
-    const limits = this.parts.settings();
-    const text = decodeText(await this.uploads.read(request, limits.max_request_bytes));
-    const { inputs, isBatch } = readPublishRequest(text, limits, contentType);
+    const { inputs, isBatch } = await this.read(request);
     const receipts = await this.accept({ publisher, inputs, accountId, traceparent, checkedAt });
     return (!isBatch && receipts[0]) || receipts;
+  }
+
+  /** Reads and checks one event as a publish would, and stores nothing. `body` is parsed. */
+  async rehearse(
+    publisherId: string,
+    request: RawRequest,
+  ): Promise<{ event: EdrEvent; body: unknown }> {
+    const { accounts, catalog, clock, node } = this.parts;
+    const [input, ...more] = (await this.read(request)).inputs;
+    if (!input || more.length > 0) throw InvalidData.at(ROOT_PATH, 'type', 'must be one event');
+    const { accountId = publisherId } = request;
+    const event = admit(input, { publisherId, accountId, node, now: clock.now() }, accounts);
+    catalog?.checkBody(input);
+    return { event, body: input.parsedBody };
   }
 
   /** Accepts all the events or none, and resolves once they are safe in the store. */
@@ -128,6 +142,12 @@ export class Intake {
     this.stopped = true;
     this.announcer.stopRetrying();
     await Promise.allSettled(this.inFlight);
+  }
+
+  private async read(request: RawRequest): Promise<PublishRequest> {
+    const limits = this.parts.settings();
+    const text = decodeText(await this.uploads.read(request, limits.max_request_bytes));
+    return readPublishRequest(text, limits, request.contentType);
   }
 
   private follow(key: string): void {
@@ -150,6 +170,12 @@ export class Intake {
   }
 
   private async commitInTurn(publication: Publication): Promise<Receipt[]> {
+    // First, so that a producer who is being slowed holds none of the room that all share.
+    const turn = this.parts.limits?.take(
+      publication.publisher.accountId,
+      publication.inputs.length,
+    );
+    if (turn) await turn;
     let bytes = 0;
     for (const { body } of publication.inputs) bytes += body.length + EVENT_OVERHEAD_BYTES;
     await this.backpressure.enter(bytes);

@@ -1,0 +1,98 @@
+import { Controller } from '@nestjs/common';
+import { Accounts } from '#accounts';
+import { InvalidData, readTimestamp } from '#core';
+import { EventReports, EventSearch, Explainer, type Viewer } from '#delivery';
+import schema from '#schemas/event.json' with { type: 'json' };
+import { Input, Route, page, success, type Answer, type Call } from '../http/index.js';
+import { storedEventText } from './event-text.js';
+import { rawRequestOf } from './publish.route.js';
+
+const path = '/v2/accounts/:account_id/events';
+const READ = { method: 'GET', permission: 'read', unregisteredAccounts: true } as const;
+
+const text = (description: string): object => ({ type: 'string', description });
+
+@Controller()
+export class EventsController {
+  constructor(
+    private readonly accounts: Accounts,
+    private readonly search: EventSearch,
+    private readonly reports: EventReports,
+    private readonly explainer: Explainer,
+  ) {}
+
+  @Route({
+    ...READ,
+    path,
+    summary: 'List the stored events, newest first',
+    query: {
+      since: text('The earliest time of acceptance, in any form of timestamp.'),
+      until: text('The latest time of acceptance.'),
+      event_type: text('A type, or a prefix such as `invoice.*`.'),
+      app_name: text('An app.'),
+      severity: text('This level and those above it, or a comparison such as `=warning`.'),
+      verbosity: text('This level and those above it, or a comparison such as `=debug`.'),
+      include_descendants: { type: 'boolean', description: 'Also of the accounts below.' },
+    },
+  })
+  async list(@Input() call: Call): Promise<Answer> {
+    const given = (name: string): string | undefined => call.text(name) || undefined;
+    const criteria = {
+      accountId: call.accountId,
+      includeDescendants: call.flag('include_descendants') && call.caller.reach === 'subtree',
+      since: timeOf('since', given('since')),
+      until: timeOf('until', given('until')),
+      match: {
+        event_type: given('event_type'),
+        app_name: given('app_name'),
+        severity: given('severity'),
+        verbosity: given('verbosity'),
+      },
+    };
+    const { items, nextKey } = await this.search.list(this.viewerOf(call), criteria, call.page);
+    return page({ items: items.map((stored) => storedEventText(stored)), nextKey });
+  }
+
+  @Route({
+    ...READ,
+    path: `${path}/:id`,
+    summary: 'Read an event with the state of its deliveries',
+    query: { publisher_id: text('Chooses among events that share the id.') },
+  })
+  async read(@Input() call: Call): Promise<Answer> {
+    const viewer = this.viewerOf(call);
+    const stored = await this.reports.find(viewer, {
+      accountId: call.accountId,
+      id: call.param('id'),
+      publisherId: call.text('publisher_id') || undefined,
+    });
+    const { items, nextKey } = await this.reports.deliveries(viewer, stored, call.page);
+    return success(storedEventText(stored, { deliveries: items }), 200, {
+      next_start_key: nextKey,
+    });
+  }
+
+  @Route({
+    ...READ,
+    method: 'POST',
+    path: ['/v2/events/explain', `${path}/explain`],
+    summary: 'Tell where an event would go, without publishing it',
+    rawBody: true,
+    request: schema,
+  })
+  async explain(@Input() call: Call): Promise<Answer> {
+    return page(await this.explainer.explain(this.viewerOf(call), rawRequestOf(call), call.page));
+  }
+
+  private viewerOf({ caller }: Call): Viewer {
+    return { accountId: caller.accountId, reaches: (id) => this.accounts.reaches(caller, id) };
+  }
+}
+
+function timeOf(name: string, given: string | undefined): number | undefined {
+  if (given === undefined) return undefined;
+  // The + of an offset arrives as a space unless it was escaped.
+  const time = readTimestamp(given) ?? readTimestamp(given.replace(/ (?=[\d:]+$)/, '+'));
+  if (time !== undefined) return time;
+  throw InvalidData.at(name, 'format', schema.properties.timestamp['x-hint']);
+}

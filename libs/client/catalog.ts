@@ -1,0 +1,45 @@
+import type { Listing, ListOptions } from './listing.js';
+import { path, type Transport } from './transport.js';
+import type { JsonObject, JsonText, Patch, WriteOptions } from './types.js';
+
+export interface EventTypeSummary {
+  id: string;
+  name: string;
+  description: string;
+  modifiers: Record<string, JsonObject>;
+}
+
+export interface EventType extends EventTypeSummary {
+  sample?: JsonObject | JsonObject[];
+  /** A JSON Schema that published bodies of this type must satisfy. */
+  schema?: JsonObject;
+}
+
+/** The event types. Anyone who may read can list them, and the master account edits them. */
+export class Catalog {
+  constructor(private readonly transport: Transport) {}
+
+  list(options?: ListOptions): Listing<EventTypeSummary> {
+    return this.transport.list('/webhooks', options);
+  }
+
+  async get(id: string): Promise<EventType> {
+    return this.transport.data('GET', path`/webhooks/${id}`);
+  }
+
+  async samples(id: string): Promise<JsonObject[]> {
+    return this.transport.data('GET', path`/webhooks/samples/${`webhooks_${id}`}`);
+  }
+
+  async create(type: (Partial<EventType> & { id: string }) | JsonText): Promise<EventType> {
+    return this.transport.data('PUT', '/webhooks', { body: type });
+  }
+
+  async update(id: string, patch: Patch<EventType>, options?: WriteOptions): Promise<EventType> {
+    return this.transport.data('PATCH', path`/webhooks/${id}`, { ...options, body: patch });
+  }
+
+  async delete(id: string, options?: WriteOptions): Promise<EventType> {
+    return this.transport.data('DELETE', path`/webhooks/${id}`, options);
+  }
+}
