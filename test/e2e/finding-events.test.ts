@@ -13,7 +13,9 @@ beforeAll(async () => {
 });
 
 const get = (tenant, rest) => relay.call('GET', `${tenant.path}/events${rest}`, undefined, tenant);
-const idsOf = async (tenant, query) => (await get(tenant, `?${query}`)).data.map(({ id }) => id);
+/** Without the service's own event about the making of each account. */
+const idsIn = (listed) => listed.filter(({ app_name }) => app_name !== 'edr').map(({ id }) => id);
+const idsOf = async (tenant, query) => idsIn((await get(tenant, `?${query}`)).data);
 
 test('the listing filters, pages, and shows nothing from above the caller', async () => {
   const parent = await createTenant(relay);
@@ -43,9 +45,9 @@ test('the listing filters, pages, and shows nothing from above the caller', asyn
     expect([query, (await idsOf(parent, query)).join('')]).toEqual([query, ids]);
   }
   const listed = await events.list(parent.id, { pageSize: 1 }).toArray();
-  expect(listed.map(({ id }) => id)).toEqual(['c', 'b', 'a']);
+  expect(idsIn(listed)).toEqual(['c', 'b', 'a']);
   expect((await get(parent, '/d')).data.account_tree).toEqual([parent.id]);
-  expect((await get(child, '')).data).toMatchObject([{ id: 'd', account_tree: [] }]);
+  expect((await get(child, '?verbosity=info')).data).toMatchObject([{ id: 'd', account_tree: [] }]);
   expect((await get(child, '/a')).status).toBe(404);
   for (const field of ['since', 'severity', 'start_key', 'event_type']) {
     expect(Object.keys((await get(parent, `?${field}=*x`)).data)).toEqual([field]);

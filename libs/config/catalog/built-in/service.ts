@@ -20,7 +20,11 @@ export const SERVICE_TYPES: EventType[] = [
     last_error: 'HTTP 503',
   }),
   health('recovered', 'Destination recovered', 'An auto-disabled destination is working again.'),
-  health('backlog_expired', 'Backlog expired', 'A backlog grew too long or too old, and was cut.'),
+  health('backlog_expired', 'Backlog expired', 'A backlog grew too long or too old, and was cut.', {
+    limit: 'max_backlog',
+    dead: 250,
+    discarded: 0,
+  }),
   {
     id: 'auth.failed',
     name: 'Login failed',
