@@ -11,7 +11,7 @@ export type { Revised, VerifyingKey } from './destination-documents.js';
 export type { Difference } from './differences.js';
 export * from './node-settings.js';
 export * from './registry.js';
-export { DESTINATIONS } from './stored-destinations.js';
+export { STORED_WEBHOOKS } from './stored-destinations.js';
 export * from './system-config.js';
 export * from './audit/audit-log.js';
 export * from './audit/auditor.js';

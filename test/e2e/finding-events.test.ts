@@ -7,7 +7,7 @@ import { eventually } from '../support/wait.js';
 
 let relay, events;
 beforeAll(async () => {
-  relay = await startRelay();
+  relay = await startRelay({ EDR_ALLOW_NETWORKS: '127.0.0.1/32' });
   await relay.ok('PATCH', '/v2/system_configs/edr', { default: { keep_unrouted: true } });
   ({ events } = new EdrClient({ url: relay.url, apiKey: MASTER_KEY }));
 });
@@ -116,4 +116,31 @@ test('explain names the binding or the condition, and stores nothing', async () 
   expect((await explain({ ...event, account_id: found[0].account_id })).status).toBe(403);
   expect((await explain([event, event])).status).toBe(400);
   expect(await idsOf(tenant, 'app_name=why')).toEqual([]);
+});
+
+test("a portal link follows its account's events to its webhook, and sees no descendant", async () => {
+  const parent = await createTenant(relay);
+  const child = await createTenant(relay, parent);
+  const { url: uri } = await startReceiver();
+  const hook = { name: 'Shop', uri, hook: 'order.*' };
+  const { id } = await relay.ok('PUT', `${parent.path}/webhooks`, hook, parent);
+  await relay.ok('PUT', `${child.path}/webhooks`, hook, child);
+  const order = { event_type: 'order.made', body: {} };
+  await relay.publish({ ...order, id: 'own' }, parent);
+  await relay.publish({ ...order, id: 'below' }, child);
+  const { auth_token: key } = await relay.ok('PUT', `${parent.path}/portal`, {}, parent);
+  const portal = { path: parent.path, key };
+
+  const label = { kind: 'webhook', id, name: 'Shop', account_id: parent.id };
+  await eventually(async () => {
+    const { deliveries } = (await get(portal, '/own')).data;
+    expect(deliveries).toMatchObject([{ ...label, state: 'delivered', tries: 1 }]);
+  });
+  expect(await idsOf(portal, 'include_descendants=true')).toEqual(['own']);
+  expect((await get(portal, '/below')).status).toBe(404);
+  const explain = (event) => relay.call('POST', '/v2/events/explain', event, portal);
+  expect((await explain(order)).data).toMatchObject([{ ...label, matched: true }]);
+  expect((await explain({ ...order, account_id: child.id })).status).toBe(403);
+  const audited = await relay.call('GET', `${parent.path}/audit`);
+  expect(audited.text).not.toContain('explain');
 });

@@ -1,4 +1,4 @@
-import { DESTINATIONS } from '#config';
+import { STORED_WEBHOOKS } from '#config';
 import type { Clock } from '#core';
 import { EventReports, EventSearch, Explainer, LaneReports } from '#delivery';
 import type { Destinations, EventScanner, HealthBoard, Intake, Titles } from '#delivery';
@@ -17,7 +17,7 @@ interface Parts {
 /** What `EventsController` asks for. */
 export function eventServices(parts: Parts): object[] {
   const { store, replica, scanner, clock } = parts;
-  const titleOf: Titles = (key) => replica.get(DESTINATIONS, key)?.value.document.name;
+  const titleOf: Titles = (key) => replica.get(STORED_WEBHOOKS, key)?.value.document.name;
   return [
     new EventSearch(scanner, clock),
     new EventReports({ ...parts, events: store.events, lanes: new LaneReports(parts), titleOf }),

@@ -39,12 +39,18 @@ const QUANTITY = /(_ms|_s|_count|concurrency|(^|\.)(max|min)_\w+)$/;
 const DISCLOSURES: Record<string, Disclosure | undefined> = {
   accounts: {
     type: 'account',
-    view: ({ name, realm, disabledBy }) => ({ name, realm, enabled: disabledBy === undefined }),
+    view: ({ name, realm, disabledBy, publishLimit }) => ({
+      name,
+      realm,
+      enabled: disabledBy === undefined,
+      rate_limit_per_s: isRecord(publishLimit) ? publishLimit.perSecond : undefined,
+    }),
     shows: /^(name|realm)$/,
   },
   account_policies: { type: 'account_policy', shows: /^/ },
   destinations: { type: 'backend', view: ({ document }) => document, shows: DESTINATION_PATHS },
   webhooks: { type: 'webhook', view: flatWebhook, shows: DESTINATION_PATHS },
+  event_types: { type: 'event_type', shows: /^/ },
   main_keys: { type: 'api_key', view: ({ secret }) => ({ api_key: secret }), shows: /^$/ },
   scoped_keys: {
     type: 'scoped_key',

@@ -5,7 +5,7 @@ import { compileBodySchema, type BodyCheck } from './body-schema.js';
 import { BUILT_IN_TYPES } from './built-in/all.js';
 import { readEventType, samplesIn, type EventType, type EventTypeSummary } from './event-type.js';
 
-const EVENT_TYPES = new Collection<EventType>('event-types');
+const EVENT_TYPES = new Collection<EventType>('event_types');
 const SAMPLE_PREFIX = 'webhooks_';
 
 /** The event types that the operator describes to tenants, and the schemas of their bodies. */

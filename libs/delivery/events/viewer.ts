@@ -16,7 +16,7 @@ export interface DestinationLabel {
   account_id: string;
 }
 
-/** The name that people gave the destination with this key. */
+/** The name that people gave the destination with this key, if that is not also its id. */
 export type Titles = (key: string) => string | undefined;
 
 export function labelOf(
