@@ -19,7 +19,8 @@ import { Drain } from './http/drain.js';
 import { Gate } from './http/gate.js';
 import { RouteTable } from './http/route.js';
 import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
-import { LanesController } from './lanes/lanes.controller.js';
+import { LANES_CONTROLLERS } from './lanes/lanes.controller.js';
+import { WebhookAttemptsController } from './lanes/webhook-attempts.controller.js';
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
 import { StatusController } from './status/status.controller.js';
@@ -39,7 +40,8 @@ const CONTROLLERS: Type[] = [
   CatalogController,
   EventsController,
   HealthController,
-  LanesController,
+  ...LANES_CONTROLLERS,
+  WebhookAttemptsController,
   StatusController,
   SystemConfigsController,
   PolicyController,

@@ -3,6 +3,7 @@ import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
 import { EventScanner, PublishLimits } from '#delivery';
+import { BacklogWarden, Replayer, TestSender } from '#delivery';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { sinkTypes } from '#sinks';
@@ -72,6 +73,8 @@ async function assemble(
   await health.load();
   const engine = new Engine({ ...common, health });
   const housekeeping = new Housekeeping({ ...common, health, engine });
+  const { storedBytesLimit } = configuration;
+  const warden = new BacklogWarden({ ...common, health, announce, storedBytesLimit });
 
   const auditLog = new AuditLog(store.history, accounts, clock);
   const auditor = new Auditor(replica, auditLog, accounts, logger);
@@ -109,7 +112,9 @@ async function assemble(
       new DestinationFinder(backends, webhooks, destinations, accounts),
       new LaneReports({ store, health, clock }),
       new Backups(store, clock, () => settings.edr().dedupe_window_ms),
-      new LaneActions({ store, health }),
+      new LaneActions({ store, health, clock }),
+      new Replayer(store.events, scanner, clock),
+      new TestSender({ ...common, accounts, sampleOf: (type) => catalog.sampleOf(type) }),
       new ServiceStatus(store, destinations),
     ],
     async start() {
@@ -122,7 +127,7 @@ async function assemble(
       await store.nodes.join({ name: node, zone, roles, version, startedAt: clock.now() });
       if (!roles.includes('worker')) return;
       engine.start();
-      await housekeeping.start();
+      await Promise.all([housekeeping.start(), warden.start()]);
     },
     reopenFiles: () => engine.reopenFiles(),
     async stop() {

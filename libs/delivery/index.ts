@@ -16,3 +16,6 @@ export * from './lane-reports.js';
 export * from './intake/intake.js';
 export * from './intake/publish-limits.js';
 export { readRequestBody, type RequestBody } from './intake/request-body.js';
+export * from './backlog-warden.js';
+export * from './replayer.js';
+export * from './test-sender.js';

@@ -1,15 +1,21 @@
-import { validator } from '#core';
+import { Conflict, delay, validator, type Clock } from '#core';
 import selectionSchema from '#schemas/dead-letter-selection.json' with { type: 'json' };
 import type { Store } from '#store';
 import type { Destination } from './destination.js';
 import type { HealthBoard } from './health/health-board.js';
-import { withoutFailures } from './health/health.js';
+import { afterSkip, withoutFailures } from './health/health.js';
+import { reportOf, type DeadLetterReport } from './lane-reports.js';
+import { isOrdered } from './lane/lane.js';
+
+/** The head cannot be skipped while it is being sent, so a skip waits for a gap between tries. */
+const SKIP_WAIT_MS = 3000;
+const SKIP_RETRY_MS = 20;
 
 const readSelection = validator<{ ids?: string[] }>(selectionSchema);
 
 /** What a destination's owner can do to its lane. */
 export class LaneActions {
-  constructor(private readonly context: { store: Store; health: HealthBoard }) {}
+  constructor(private readonly context: { store: Store; health: HealthBoard; clock: Clock }) {}
 
   async replayDeadLetters({ key }: Destination, selection: unknown): Promise<{ replayed: number }> {
     const { ids } = readSelection(selection);
@@ -22,6 +28,31 @@ export class LaneActions {
   ): Promise<{ discarded: number }> {
     const { ids } = readSelection(selection);
     return { discarded: await this.context.store.deadLetters.discard(key, ids) };
+  }
+
+  async skip(destination: Destination): Promise<DeadLetterReport> {
+    const { store, health, clock } = this.context;
+    const { key } = destination;
+    if (!isOrdered(destination)) {
+      throw new Conflict(
+        'only an ordered lane has a head to skip; in this one nothing waits for it',
+      );
+    }
+    const before = await store.outbox.counts(key);
+    for (const end = clock.now() + SKIP_WAIT_MS; clock.now() < end;) {
+      const { pending, delivered, dead } = await store.outbox.counts(key);
+      if (pending === 0) throw new Conflict('nothing is pending');
+      if (delivered !== before.delivered || dead !== before.dead) {
+        throw new Conflict('the lane has moved on by itself, so nothing was skipped');
+      }
+      const letter = await store.deadLetters.skip(key, 'skipped by hand');
+      if (letter) {
+        await health.change(key, afterSkip);
+        return reportOf(letter, destination);
+      }
+      await delay(clock, SKIP_RETRY_MS);
+    }
+    throw new Conflict('the head is being sent right now; try again when its attempt has ended');
   }
 
   async resetFailures({ key }: Destination): Promise<{ failure_count: number }> {

@@ -1,10 +1,11 @@
 import { eventSeenBy, type Clock, type EdrEvent, type Page, type PageRequest } from '#core';
-import type { Store } from '#store';
 import { ATTEMPTS_PREFIX, decodeAttempt, isAttemptAt, type Attempt } from './attempts.js';
+import type { DeadLetter, Store } from '#store';
 import type { Destination } from './destination.js';
 import type { HealthBoard } from './health/health-board.js';
 import { gateOf, type Gate } from './health/health.js';
 import { unroutedCounter } from './lane/ledger.js';
+import { mergedAttempts } from './merged-attempts.js';
 
 const SCAN_SIZE = 1000;
 
@@ -94,18 +95,18 @@ export class LaneReports {
     return { items };
   }
 
+  attemptsOfAll(
+    destinations: readonly Destination[],
+    page: PageRequest,
+    result?: Attempt['result'],
+  ): Promise<Page<Attempt>> {
+    const accepts = (attempt: Attempt): boolean => !result || attempt.result === result;
+    return mergedAttempts(this.context.store.history, destinations, page, accepts);
+  }
+
   async deadLetters(destination: Destination, page: PageRequest): Promise<Page<DeadLetterReport>> {
     const { items, nextKey } = await this.context.store.deadLetters.list(destination.key, page);
-    return {
-      nextKey,
-      items: items.map(({ id, event, progress, diedAt }) => ({
-        id,
-        event: eventSeenBy(event, destination.accountId),
-        tries: progress.tries,
-        last_error: progress.lastError ?? null,
-        died_at: timeText(diedAt),
-      })),
-    };
+    return { nextKey, items: items.map((letter) => reportOf(letter, destination)) };
   }
 
   /** A lane that is pinned to an absent node makes no attempts, so no failure would tell of it. */
@@ -117,6 +118,17 @@ export class LaneReports {
     );
     return isRunning ? undefined : `it is pinned to ${pinnedTo}, and no such worker is running`;
   }
+}
+
+export function reportOf(letter: DeadLetter, { accountId }: Destination): DeadLetterReport {
+  const { id, event, progress, diedAt } = letter;
+  return {
+    id,
+    event: eventSeenBy(event, accountId),
+    tries: progress.tries,
+    last_error: progress.lastError ?? null,
+    died_at: timeText(diedAt),
+  };
 }
 
 function stateOf({ pace, from }: Gate, now: number): DestinationStatus['state'] {

@@ -17,6 +17,8 @@ export interface Health {
   /** The end of a pause that the receiver asked for. */
   readonly retryAfter: number;
   readonly lastError?: { readonly message: string; readonly at: number };
+  /** The lane's count when its backlog passed a limit. Set until that episode is over. */
+  readonly expiredAt?: { readonly delivered: number };
   readonly disabled?: {
     readonly reason: string;
     readonly probes: number;
@@ -94,8 +96,19 @@ export function enabledByHand(health: Health): Health {
 
 /** The old output's error no longer applies, and the new one deserves a probe at once. */
 export function afterNewOutput(health: Health): Health {
-  const disabled = health.disabled && { ...health.disabled, probes: 0, waitingSince: 0 };
-  return { ...health, lastError: undefined, retryAfter: 0, disabled };
+  return { ...probingNow(health), lastError: undefined, retryAfter: 0 };
+}
+
+/** The delivery that was failing is out of the way. */
+export function afterSkip(health: Health): Health {
+  return health.disabled ? probingNow(health) : withoutFailures(health);
+}
+
+function probingNow(health: Health): Health {
+  return {
+    ...health,
+    disabled: health.disabled && { ...health.disabled, probes: 0, waitingSince: 0 },
+  };
 }
 
 /** How a lane may send, and from when. */

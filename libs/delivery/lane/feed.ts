@@ -13,6 +13,8 @@ const MAX_UNWRITTEN = 8192;
 export interface Appetite {
   /** How many deliveries the lane could send at once. */
   capacity: number;
+  /** With fewer than this in hand, the lane is waiting to fill a batch. */
+  least: number;
   /** Whether to claim ahead of need. */
   prefetch: boolean;
   /** Whether the lane has room for an attempt right now. */
@@ -55,8 +57,19 @@ export class Feed {
     this.mayHaveWork = expected;
   }
 
+  /** What is claimed and not yet taken, in the order in which it should go. */
+  get waiting(): readonly Delivery[] {
+    return this.ready;
+  }
+
   take(count: number): Delivery[] {
     return this.ready.splice(0, count);
+  }
+
+  takeThese(deliveries: Delivery[]): Delivery[] {
+    const taken = new Set(deliveries);
+    this.ready = this.ready.filter((delivery) => !taken.has(delivery));
+    return deliveries;
   }
 
   /** Call when the attempt at deliveries from `take` has ended. */
@@ -73,7 +86,7 @@ export class Feed {
     this.rewinds++;
   }
 
-  refill({ capacity, prefetch, hungry, ordered, probe }: Appetite): void {
+  refill({ capacity, least, prefetch, hungry, ordered, probe }: Appetite): void {
     if (this.claiming || !this.mayHaveWork) return;
     if (this.heldBytes > MAX_HELD_BYTES || this.ledger.unwritten > MAX_UNWRITTEN) return;
     const starved = hungry && this.ready.length === 0;
@@ -81,7 +94,7 @@ export class Feed {
 
     const wanted = prefetch ? Math.max(capacity, this.claimSize * (starved ? 2 : 1)) : capacity;
     const limit = Math.min(wanted, MAX_CLAIM);
-    if (this.ready.length > limit / 2) return;
+    if (this.ready.length > limit / 2 && this.ready.length >= least) return;
     this.claimSize = limit;
     this.claiming = this.claim(limit, ordered, probe).then(() => {
       this.claiming = undefined;

@@ -1,3 +1,4 @@
+import { sortableId } from '#core';
 import type { Failed, Outcome } from '#sinks';
 import type { Delivery, Progress } from '#store';
 import { encodeAttempt, type AttemptTiming } from '../attempts.js';
@@ -14,6 +15,16 @@ export interface EndedAttempt extends AttemptTiming {
   outcomes: readonly Outcome[];
   policy: Policy;
   ordered: boolean;
+  /** The deliveries went as one request, so they fail as one and are retried as one. */
+  isOneRequest: boolean;
+}
+
+/** What a failure means for one delivery. `tries` were used up before it. */
+interface Setback {
+  tries: number;
+  counted: boolean;
+  stretch: number;
+  batch?: string;
 }
 
 export interface Verdict {
@@ -32,7 +43,7 @@ export class Judge {
   ) {}
 
   judge(attempt: EndedAttempt): Verdict {
-    const { deliveries, outcomes, policy, ordered } = attempt;
+    const { deliveries, outcomes, policy, ordered, isOneRequest } = attempt;
     const failures: [Delivery, Failed][] = [];
     let succeeded = false;
 
@@ -48,7 +59,7 @@ export class Judge {
         this.record(attempt, delivery, outcome, 0);
         const last = { ...progress, tries: progress.tries + 1, lastError: outcome.reason };
         this.ledger.settle({ as: 'dead', id, progress: last });
-      } else if (ordered && failures.length > 0) {
+      } else if (ordered && !isOneRequest && failures.length > 0) {
         // Those behind a failing delivery wait for it, and use up no attempts of their own.
         this.ledger.settle({ as: 'released', id });
       } else {
@@ -65,9 +76,12 @@ export class Judge {
         : failures.find(([{ progress }]) => !succeeded && this.mayCount(progress));
       const isCounted = this.noteFailure(attempt, first[1], witness !== undefined);
       const stretch = 1 + Math.random() * MAX_JITTER;
+      const batch = isOneRequest ? sortableId(attempt.endedAt) : undefined;
+      const mostTries = Math.max(...failures.map(([{ progress }]) => progress.tries));
       for (const failure of failures) {
-        const counted = isCounted && failure === witness;
-        this.retryOrGiveUp(attempt, ...failure, { counted, stretch });
+        const counted = isCounted && (isOneRequest || failure === witness);
+        const tries = isOneRequest ? mostTries : failure[0].progress.tries;
+        this.retryOrGiveUp(attempt, ...failure, { tries, counted, stretch, batch });
       }
     }
     return { succeeded, failed: first !== undefined };
@@ -106,21 +120,22 @@ export class Judge {
     attempt: EndedAttempt,
     delivery: Delivery,
     outcome: Failed,
-    { counted, stretch }: { counted: boolean; stretch: number },
+    { tries, counted, stretch, batch }: Setback,
   ): void {
     const { endedAt, isProbe, policy } = attempt;
     const { id, progress: before } = delivery;
     const waits = policy.retry_schedule_ms;
     const progress: Progress = {
       ...before,
-      tries: before.tries + (isProbe ? 0 : 1),
+      tries: tries + (isProbe ? 0 : 1),
+      batch,
       firstFailedAt: before.firstFailedAt ?? endedAt,
       counted: before.counted || counted,
       lastError: outcome.reason,
     };
     this.record(attempt, delivery, outcome, Math.max(0, waits.length - progress.tries + 1));
 
-    const wait = isProbe ? 0 : waits[before.tries];
+    const wait = isProbe ? 0 : waits[tries];
     if (wait === undefined) return this.ledger.settle({ as: 'dead', id, progress });
     this.ledger.settle({ as: 'retry', id, progress, dueAt: endedAt + Math.round(wait * stretch) });
   }

@@ -4,6 +4,7 @@ import type { Destination } from '../destination.js';
 import { gateOf, withError, withoutFailures, type Gate } from '../health/health.js';
 import type { SharedHealth } from '../health/shared-health.js';
 import { Alarm } from './alarm.js';
+import { Batcher } from './batcher.js';
 import type { LaneContext } from './context.js';
 import { Feed } from './feed.js';
 import { Judge } from './judge.js';
@@ -31,6 +32,7 @@ export class Lane {
   private readonly turn: Turn;
   private readonly alarm: Alarm;
   private readonly pacer = new Pacer();
+  private readonly batcher = new Batcher();
   private outlet?: Outlet;
   private outletsClosed = Promise.resolve();
   private pace: Gate['pace'] = 'full';
@@ -156,25 +158,30 @@ export class Lane {
 
   private send(now: number): void {
     const { policy, output } = this.destination;
-    const { maxBatch, maxConcurrency = Infinity } = output.traits;
+    const { maxBatch, batchWaitMs, maxConcurrency = Infinity } = output.traits;
     const ordered = isOrdered(this.destination);
     const isFullPace = this.pace === 'full';
     const slots =
       ordered || !isFullPace ? 1 : Math.min(policy.concurrency, maxConcurrency, this.window);
     // A sink that does not keep order by itself could deliver past a failure within a batch.
-    const batchSize = isFullPace && (!ordered || output.traits.ordered) ? maxBatch : 1;
-
+    const keepsOrder = output.traits.ordered === true || batchWaitMs !== undefined;
+    const batchSize = isFullPace && (!ordered || keepsOrder) ? maxBatch : 1;
     const rate = policy.rate_limit_per_s;
 
     while (this.inFlight < slots && this.feed.size > 0) {
-      if (!this.pacer.take(rate, now)) {
-        this.alarm.ringBy(Math.ceil(this.pacer.nextAt(rate)));
+      const batch =
+        batchWaitMs === undefined ? undefined : this.batcher.next(this.feed.waiting, batchSize);
+      const gatheredAt = batch?.isOpen ? this.batcher.dueAt(batchWaitMs ?? 0, now) : 0;
+      if (now < gatheredAt || !this.pacer.take(rate, now)) {
+        this.alarm.ringBy(Math.max(gatheredAt, Math.ceil(this.pacer.nextAt(rate))));
         break;
       }
-      this.attempt(this.feed.take(batchSize), now);
+      this.batcher.sent();
+      this.attempt(batch ? this.feed.takeThese(batch.members) : this.feed.take(batchSize), now);
     }
     this.feed.refill({
       capacity: Math.min(slots, Math.ceil(rate ?? Infinity)) * batchSize,
+      least: batchWaitMs === undefined ? 0 : batchSize,
       prefetch: isFullPace,
       hungry: this.inFlight < slots,
       ordered,
@@ -187,12 +194,22 @@ export class Lane {
     const { policy } = destination;
     const isProbe = this.pace === 'probe';
     const ordered = isOrdered(destination);
+    const isOneRequest = destination.output.traits.batchWaitMs !== undefined;
     const events = deliveries.map(({ event }) => event);
 
     this.inFlight++;
     this.openOutlet().attempt(destination, events, (outcomes) => {
       const endedAt = (this.lastActiveAt = this.context.clock.now());
-      const attempt = { deliveries, outcomes, policy, ordered, startedAt, endedAt, isProbe };
+      const attempt = {
+        deliveries,
+        outcomes,
+        policy,
+        ordered,
+        isOneRequest,
+        startedAt,
+        endedAt,
+        isProbe,
+      };
       const { succeeded, failed } = this.judge.judge(attempt);
       this.feed.done(deliveries);
       if (succeeded) this.window++;

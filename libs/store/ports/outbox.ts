@@ -75,6 +75,8 @@ export interface LaneCounts {
   bytes: number;
   /** When the oldest pending delivery joined the lane. */
   oldestPendingAt?: number;
+  /** When the oldest dead letter died. */
+  oldestDeadAt?: number;
 }
 
 /** Events, and the lanes of deliveries that are owed them. A lane exists once it is appended to. */

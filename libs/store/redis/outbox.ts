@@ -68,7 +68,7 @@ export function createOutbox({
 
     async counts(lane) {
       const [reply] = await session.run(COUNTS, [lane]);
-      return countsOf(reply ?? [lane, [null, null, null, null], 0, 0, null]);
+      return countsOf(reply ?? [lane, [null, null, null, null], 0, 0, null, null]);
     },
     allCounts,
 
@@ -87,6 +87,7 @@ function countsOf([
   pending,
   dead,
   oldest,
+  oldestDeath,
 ]: CountsReply): LaneCounts {
   return {
     matched: Number(matched),
@@ -96,5 +97,6 @@ function countsOf([
     discarded: Number(discarded),
     bytes: Number(bytes),
     ...(oldest !== null && { oldestPendingAt: timeOf(oldest) }),
+    ...(oldestDeath !== null && { oldestDeadAt: timeOf(oldestDeath) }),
   };
 }

@@ -65,6 +65,7 @@ class Model {
     expect(counts).toMatchObject({ matched, delivered, discarded, bytes });
     expect([counts.pending, counts.dead]).toEqual([pending.length, dead.length]);
     expect(counts.delivered + counts.pending + counts.dead + counts.discarded).toBe(matched);
+    expect(Math.abs(Date.now() - counts.oldestDeadAt) < 600_000).toBe(counts.dead > 0);
     expect(counts.oldestPendingAt !== undefined).toBe(pending.length > 0);
   }
 }

@@ -45,6 +45,7 @@ export type CountsReply = [
   pending: number,
   dead: number,
   oldest: string | null,
+  oldestDeath: string | null,
 ];
 
 /** For those of the lanes in ARGV that exist. */
@@ -59,7 +60,8 @@ for _, name in ipairs(ARGV) do
     local stream = laneKey(name, 'stream')
     local head = call('XRANGE', stream, '-', '+', 'COUNT', 1)[1]
     local oldest = head and string.sub(head[1], 1, -3) or false
-    push(all, { name, totals, call('XLEN', stream), call('HLEN', laneKey(name, 'dead')), oldest })
+    local died = call('ZRANGE', laneKey(name, 'died'), 0, 0, 'WITHSCORES')[2]
+    push(all, { name, totals, call('XLEN', stream), call('HLEN', laneKey(name, 'dead')), oldest, died and int(died) or false })
   end
 end
 return all

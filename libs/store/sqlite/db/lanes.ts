@@ -11,8 +11,12 @@ export interface Lane {
   cursor: number;
 }
 
-type Tally = Omit<LaneCounts, 'oldestPendingAt'>;
-type CountsRow = Tally & { name: string; oldestPendingAt: number | null };
+type Tally = Omit<LaneCounts, 'oldestPendingAt' | 'oldestDeadAt'>;
+type CountsRow = Tally & {
+  name: string;
+  oldestPendingAt: number | null;
+  oldestDeadAt: number | null;
+};
 
 const COUNTS = `
   SELECT name, matched, delivered, pending, dead, discarded, bytes, (
@@ -23,7 +27,9 @@ const COUNTS = `
         SELECT queued_at FROM deliveries WHERE lane = number AND state = 1 ORDER BY position LIMIT 1
       )
     )
-  ) AS oldestPendingAt FROM lanes`;
+  ) AS oldestPendingAt, (
+    SELECT min(died_at) FROM deliveries WHERE lane = number AND died_at IS NOT NULL
+  ) AS oldestDeadAt FROM lanes`;
 const COUNTS_OF_ONE = `${COUNTS} WHERE name = ?`;
 const COUNTS_OF_ALL = `${COUNTS} WHERE name IS NOT NULL`;
 
@@ -82,6 +88,18 @@ export class Lanes {
   }
 }
 
-function entryOf({ name, oldestPendingAt, ...tally }: CountsRow): [string, LaneCounts] {
-  return [name, oldestPendingAt === null ? tally : { ...tally, oldestPendingAt }];
+function entryOf({
+  name,
+  oldestPendingAt,
+  oldestDeadAt,
+  ...tally
+}: CountsRow): [string, LaneCounts] {
+  return [
+    name,
+    {
+      ...tally,
+      ...(oldestPendingAt !== null && { oldestPendingAt }),
+      ...(oldestDeadAt !== null && { oldestDeadAt }),
+    },
+  ];
 }
