@@ -38,7 +38,10 @@ export function addBackup(program: Command): void {
     program,
     'restore <file>',
     'fill an empty store from a backup; - reads standard input',
-    ['EDR_SECRET_KEY="$(cat old-data/secret_key)" edr restore relay.ndjson.gz'],
+    [
+      'edr restore relay.ndjson.gz',
+      'EDR_SECRET_KEY="$(cat old-data/secret_key)" edr restore relay.ndjson.gz',
+    ],
   )
     .option('--json', 'print JSON')
     .option('--data-dir <folder>', 'the data folder to restore into (EDR_DATA_DIR)');
