@@ -125,6 +125,7 @@ test("a portal link follows its account's events to its webhook, and sees no des
   const hook = { name: 'Shop', uri, hook: 'order.*' };
   const { id } = await relay.ok('PUT', `${parent.path}/webhooks`, hook, parent);
   await relay.ok('PUT', `${child.path}/webhooks`, hook, child);
+  await relay.ok('PUT', `${parent.path}/webhooks`, { ...hook, include_subaccounts: true }, parent);
   const order = { event_type: 'order.made', body: {} };
   await relay.publish({ ...order, id: 'own' }, parent);
   await relay.publish({ ...order, id: 'below' }, child);
@@ -136,7 +137,8 @@ test("a portal link follows its account's events to its webhook, and sees no des
     const { deliveries } = (await get(portal, '/own')).data;
     expect(deliveries).toMatchObject([{ ...label, state: 'delivered', tries: 1 }]);
   });
-  expect(await idsOf(portal, 'include_descendants=true')).toEqual(['own']);
+  expect(await idsOf(portal, '')).toEqual(['own']);
+  expect((await get(portal, '?include_descendants=true')).status).toBe(403);
   expect((await get(portal, '/below')).status).toBe(404);
   const explain = (event) => relay.call('POST', '/v2/events/explain', event, portal);
   expect((await explain(order)).data).toMatchObject([{ ...label, matched: true }]);

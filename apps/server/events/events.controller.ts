@@ -4,6 +4,7 @@ import { InvalidData, readTimestamp } from '#core';
 import { EventReports, EventSearch, Explainer, type Viewer } from '#delivery';
 import schema from '#schemas/event.json' with { type: 'json' };
 import { Input, Route, page, success, type Answer, type Call } from '../http/index.js';
+import { mayUse } from '../lanes/destination-finder.js';
 import { storedEventText } from './event-text.js';
 import { rawRequestOf } from './publish.route.js';
 
@@ -84,8 +85,14 @@ export class EventsController {
     return page(await this.explainer.explain(this.viewerOf(call), rawRequestOf(call), call.page));
   }
 
-  private viewerOf({ caller }: Call): Viewer {
-    return { accountId: caller.accountId, reaches: (id) => this.accounts.reaches(caller, id) };
+  private viewerOf(call: Call): Viewer {
+    const { caller } = call;
+    const reaches = (id: string): boolean => this.accounts.reaches(caller, id);
+    return {
+      accountId: caller.accountId,
+      reaches,
+      sees: (destination) => reaches(destination.accountId) && mayUse(call, destination),
+    };
   }
 }
 

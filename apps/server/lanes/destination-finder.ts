@@ -49,6 +49,6 @@ export class DestinationFinder {
 }
 
 /** A destination's history holds its events, which may be those of accounts below its owner. */
-function mayUse({ caller }: Call, { accountId, bindings }: Destination): boolean {
+export function mayUse({ caller }: Call, { accountId, bindings }: Destination): boolean {
   return caller.reach === 'subtree' || !reachesBelow(accountId, bindings);
 }

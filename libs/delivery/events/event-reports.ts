@@ -62,7 +62,7 @@ export class EventReports {
   ): Promise<Page<DeliveryReport>> {
     const visible = (await this.parts.events.deliveries(key)).flatMap((delivery) => {
       const destination = this.parts.destinations.get(delivery.lane);
-      return destination && viewer.reaches(destination.accountId) ? { delivery, destination } : [];
+      return destination && viewer.sees(destination) ? { delivery, destination } : [];
     });
     const page = pageOf(visible, ({ destination }) => sortKeyOf(destination), {
       limit: Math.min(limit, MAX_DELIVERIES_SHOWN),

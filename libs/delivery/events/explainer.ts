@@ -52,7 +52,7 @@ export class Explainer {
     if (!viewer.reaches(event.accountId))
       throw new Forbidden('account_id must be your own account');
     const verdicts = [...this.parts.destinations.all()]
-      .filter(({ accountId }) => viewer.reaches(accountId))
+      .filter((destination) => viewer.sees(destination))
       .map((destination) => this.judge(destination, event, body));
     const keyOf = ({ destination, matched }: Verdict): string =>
       `${matched ? 0 : isOutside(destination, event) ? 2 : 1}.${sortKeyOf(destination)}`;

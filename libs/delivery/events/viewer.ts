@@ -3,8 +3,9 @@ import type { Destination } from '../destination.js';
 /** Who asks about events. */
 export interface Viewer {
   readonly accountId: string;
-  /** Whether it may see this account, and so its events and destinations. */
+  /** Whether it may see this account, and so its events. */
   reaches(accountId: string): boolean;
+  sees(destination: Destination): boolean;
 }
 
 /** How reports on events name a destination. */
