@@ -44,6 +44,21 @@ test('changes and actions show who did what, and no secret', async () => {
   ]);
 });
 
+test('a webhook and the rotation of its secret are recorded without either secret', async () => {
+  const { path } = await createTenant(relay);
+  const hook = { name: 'shop', uri: 'https://shop.example/in', hook: 'none.such', enabled: false };
+  const { id, secret } = await relay.ok('PUT', `${path}/webhooks`, hook);
+  const rotated = await relay.ok('POST', `${path}/webhooks/${id}/secret/rotate`);
+  const { text, data } = await relay.call('GET', `${path}/audit?type=webhook&target=${id}`);
+  for (const each of [secret, rotated.secret]) expect(text).not.toContain(each);
+  expect(data[0].changes[0].differences).toMatchObject([{ path: 'secret', after: '********' }]);
+  expect(data[1].changes[0].differences).toContainEqual({
+    path: 'uri',
+    change: 'added',
+    after: hook.uri,
+  });
+});
+
 test('concurrent changes each go to their own actor, who sees nothing from above', async () => {
   const tenants = await Promise.all([1, 2, 3, 4].map(() => createTenant(relay)));
   await Promise.all(tenants.map((it) => relay.ok('PATCH', it.path, { realm: it.id }, it)));
