@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { InvalidArgumentError } from 'commander';
 import type { JsonText } from '#client';
-import { decodeText, errorMessage } from '#core';
+import { decodeText, errorMessage, readTimestamp } from '#core';
 import { unreadable, UsageError } from './failure.js';
 
 export const sourceName = (path: string): string => (path === '-' ? 'standard input' : path);
@@ -48,6 +48,32 @@ export function wholeNumber(min: number, max: number): (text: string) => number 
     if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
     throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
   };
+}
+
+const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+function readDuration(text: string): number | undefined {
+  const [, amount, unit = ''] = /^(\d{1,6})([smhd])$/.exec(text) ?? [];
+  const unitMs = UNIT_MS[unit];
+  return unitMs && Number(amount) * unitMs;
+}
+
+/** Milliseconds, from such as `90s` or `2h`. */
+export function duration(text: string): number {
+  const ms = text === '0' ? 0 : readDuration(text);
+  if (ms !== undefined) return ms;
+  throw new InvalidArgumentError('Give a number and s, m, h or d, such as 2h.');
+}
+
+/** A timestamp, a day in UTC, or a duration that is counted back from now. */
+export function moment(text: string): Date {
+  const ago = readDuration(text);
+  const timestamp = /^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text;
+  const ms = ago === undefined ? readTimestamp(timestamp) : Date.now() - ago;
+  if (ms !== undefined) return new Date(ms);
+  throw new InvalidArgumentError(
+    'Give a time such as 2026-01-02T03:04:05Z, a day such as 2026-01-02, or an age such as 2h.',
+  );
 }
 
 export function trueOrFalse(text: string): boolean {

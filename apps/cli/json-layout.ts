@@ -45,3 +45,18 @@ export function itemTexts(answer: JsonText): JsonText[] {
   }
   return items;
 }
+
+/** The text of each item of a JSON list. */
+export function listItems(list: JsonText): JsonText[] {
+  return itemTexts(`{"data":${list}}`);
+}
+
+/** An object's text with those of `defaults` added that it lacks. Its own keys stay as written. */
+export function withDefaults(object: JsonText, defaults: Record<string, unknown>): JsonText {
+  const given = new Set(Object.keys(JSON.parse(object) as object));
+  const lacking = Object.entries(defaults).filter(([key]) => !given.has(key));
+  const members = [JSON.stringify(Object.fromEntries(lacking)), object].map((text) =>
+    text.trim().slice(1, -1).trim(),
+  );
+  return `{${members.filter(Boolean).join(',')}}`;
+}

@@ -9,17 +9,21 @@ import { addDemo } from './commands/demo.js';
 import { addEmit } from './commands/emit.js';
 import { addListen } from './commands/listen.js';
 import { addServe } from './commands/serve.js';
+import { addSup } from './commands/sup.js';
+import { addWebhook } from './commands/webhook.js';
 import { printable } from './output.js';
 
 const COMMANDS = [
   addServe,
   addDemo,
   addBackend,
+  addWebhook,
   addConfig,
   addAccount,
   addEmit,
   addListen,
   addBackup,
+  addSup,
 ];
 
 export function createProgram(): Command {

@@ -1,7 +1,5 @@
-import { Destination } from './destination.js';
-import type { Listing, ListOptions } from './listing.js';
-import { path, type Transport } from './transport.js';
-import type { JsonObject, JsonText, Patch, Revised, WriteOptions } from './types.js';
+import { DestinationCollection } from './collection.js';
+import type { JsonObject, JsonText } from './types.js';
 
 export type FilterOperator =
   '=' | '!=' | '<' | '<=' | '>' | '>=' | 'in' | 'prefix' | 'contains' | 'exists' | 'missing';
@@ -42,71 +40,14 @@ export interface Backend extends BackendInput {
   disable_reason?: string;
 }
 
-export class Backends {
-  constructor(
-    private readonly transport: Transport,
-    private readonly route = '/backends',
-  ) {}
-
-  /** A backend's status, attempts, dead letters and signing secret. */
-  destination(name: string): Destination {
-    return new Destination(this.transport, this.item(name));
-  }
-
-  list(options?: ListOptions): Listing<Backend> {
-    return this.transport.list(this.route, options);
-  }
-
+export class Backends extends DestinationCollection<BackendInput, Backend> {
   /** The answer shows the secrets, which later reads mask. */
   register(backend: BackendInput | JsonText): Promise<Backend> {
     return this.transport.data('PUT', this.route, { body: backend });
   }
 
-  async get(name: string): Promise<Backend> {
-    return this.transport.data('GET', this.item(name));
-  }
-
-  async getRevised(name: string): Promise<Revised<Backend>> {
-    const { data, revision } = await this.transport.request<Backend>('GET', this.item(name));
-    return { data, revision };
-  }
-
-  async replace(
-    name: string,
-    backend: BackendInput | JsonText,
-    options?: WriteOptions,
-  ): Promise<Backend> {
-    return this.transport.data('POST', this.item(name), { ...options, body: backend });
-  }
-
-  async update(
-    name: string,
-    patch: Patch<BackendInput> | JsonText,
-    options?: WriteOptions,
-  ): Promise<Backend> {
-    return this.transport.data('PATCH', this.item(name), { ...options, body: patch });
-  }
-
-  enable(name: string): Promise<Backend> {
-    return this.update(name, { enabled: true });
-  }
-
-  /** It keeps its backlog and collects nothing new. */
-  disable(name: string): Promise<Backend> {
-    return this.update(name, { enabled: false });
-  }
-
   /** Closes the backend's connections or file and opens them again. */
   async restart(name: string): Promise<Backend> {
     return this.transport.data('POST', `${this.item(name)}/restart`);
-  }
-
-  /** Discards its backlog too. */
-  async delete(name: string, options?: WriteOptions): Promise<Backend> {
-    return this.transport.data('DELETE', this.item(name), options);
-  }
-
-  private item(name: string): string {
-    return this.route + path`/${name}`;
   }
 }

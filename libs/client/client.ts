@@ -4,6 +4,7 @@ import { Backends } from './backends.js';
 import { Catalog } from './catalog.js';
 import { Events } from './events.js';
 import { SystemConfigs } from './system-configs.js';
+import { Tenant } from './tenant.js';
 import { Transport, type ClientOptions } from './transport.js';
 
 /** The REST API, by resource. It needs only `fetch`, and every failure is an `EdrError`. */
@@ -23,10 +24,15 @@ export class EdrClient {
     this.url = transport.url;
     this.accounts = new Accounts(transport);
     this.audit = new Audit(transport);
-    this.backends = new Backends(transport);
     this.catalog = new Catalog(transport);
+    this.backends = new Backends(transport, '/backends');
     this.events = new Events(transport);
     this.systemConfigs = new SystemConfigs(transport);
+  }
+
+  /** The webhooks, backends and delivery policy of an account. */
+  account(id: string): Tenant {
+    return new Tenant(this.#transport, id);
   }
 
   /** The bytes of a backup file, for the master account. It has no deadline but `signal`. */

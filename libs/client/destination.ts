@@ -1,6 +1,7 @@
-import type { RelayedEvent } from './events.js';
+import { eventText, type RelayedEvent } from './events.js';
 import type { Listing, ListOptions } from './listing.js';
 import type { Transport } from './transport.js';
+import type { JsonText } from './types.js';
 
 export interface DestinationStatus {
   state: 'active' | 'backing_off' | 'auto_disabled' | 'disabled';
@@ -55,6 +56,17 @@ export interface SigningSecret {
   public_key?: string;
 }
 
+/** The stored events of a span of time, or those with the given ids. */
+export type ReplaySelection =
+  | { since: Date | string | number; until?: Date | string | number }
+  | { event_ids: readonly string[] };
+
+export interface TestEvent {
+  event_type?: string;
+  /** An object or its JSON text. Default: a sample. */
+  body?: object | JsonText;
+}
+
 /** What every destination offers, backend or webhook. */
 export class Destination {
   constructor(
@@ -86,11 +98,33 @@ export class Destination {
     return this.transport.data('DELETE', `${this.route}/dead_letters`, { body: { ids } });
   }
 
+  /** Queues stored events again, if they match its bindings now. */
+  replay(selection: ReplaySelection): Promise<{ replayed: number }> {
+    return this.transport.data('POST', `${this.route}/replay`, { body: selection });
+  }
+
+  /** Sends one event at once. A failure is an attempt like any other, and its health is untouched. */
+  async test({ event_type, body }: TestEvent = {}): Promise<Attempt> {
+    const event =
+      body === undefined ? { event_type } : `{"data":${eventText({ event_type, body })}}`;
+    return this.transport.data('POST', `${this.route}/test`, { body: event });
+  }
+
+  /** Makes the delivery that holds up an ordered destination a dead letter. */
+  skip(): Promise<DeadLetter> {
+    return this.transport.data('POST', `${this.route}/skip`);
+  }
+
   resetFailures(): Promise<{ failure_count: number }> {
     return this.transport.data('DELETE', `${this.route}/failures`);
   }
 
   secret(): Promise<SigningSecret> {
     return this.transport.data('GET', `${this.route}/secret`);
+  }
+
+  /** Requests carry the old signature too for `overlap_ms`, by default a day. */
+  rotateSecret(options: { overlap_ms?: number } = {}): Promise<SigningSecret> {
+    return this.transport.data('POST', `${this.route}/secret/rotate`, { body: options });
   }
 }

@@ -62,7 +62,7 @@ export interface SendOptions {
   accountId?: string;
 }
 
-function eventText({ body, ...metadata }: EventInput): JsonText {
+export function eventText({ body, ...metadata }: EventInput): JsonText {
   if (typeof body !== 'string') return JSON.stringify({ ...metadata, body });
   // Text that is not one whole object could add fields or events of its own once spliced in.
   if (!parseObject(body)) {

@@ -3,11 +3,24 @@ export * from './audit.js';
 export * from './backends.js';
 export * from './catalog.js';
 export * from './client.js';
+export * from './collection.js';
 export * from './destination.js';
 export * from './error.js';
 export * from './event-reports.js';
-export * from './events.js';
+export {
+  Events,
+  type EventInput,
+  type EventReport,
+  type StoredEvent,
+  type Receipt,
+  type RelayedEvent,
+  type SendOptions,
+  type Severity,
+  type Verbosity,
+} from './events.js';
 export * from './listing.js';
 export * from './system-configs.js';
+export * from './tenant.js';
 export * from './types.js';
+export * from './webhooks.js';
 export { DEFAULT_URL, type ClientOptions } from './transport.js';

@@ -12,7 +12,7 @@ let edr: ReturnType<typeof edrWith>;
 
 beforeAll(async () => {
   relay = await startRelay();
-  edr = edrWith({ EDR_URL: relay.url, EDR_API_KEY: MASTER_KEY });
+  edr = edrWith({ EDR_URL: relay.url, EDR_API_KEY: MASTER_KEY }, { inProcess: true });
 });
 
 function saved(content: string | Uint8Array) {
@@ -130,7 +130,7 @@ describe('account', () => {
   test('is created, found by name, locked out and deleted', async () => {
     const { id } = await edr.json('account', 'create', 'Acme', '--realm', 'acme.example');
     const key = (await edr.ok('account', 'key', 'acme')).trim();
-    const tenant = edrWith({ EDR_URL: relay.url, EDR_API_KEY: key });
+    const tenant = edrWith({ EDR_URL: relay.url, EDR_API_KEY: key }, { inProcess: true });
     expect(await tenant.json('account', 'show')).toMatchObject({ id, realm: 'acme.example' });
 
     await edr.ok('account', 'disable', id);

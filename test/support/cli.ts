@@ -1,5 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { reportFailure } from '../../apps/cli/failure.js';
+import { createProgram } from '../../apps/cli/program.js';
 import { cleanEnv, EDR } from './relay.js';
 import { cleanUpLater, scratchDir } from './scratch.js';
 import { eventually } from './wait.js';
@@ -47,13 +49,32 @@ export function startScript(script: string, args: string[], options: RunOptions 
 export const startEdr = (args: string[], options?: RunOptions) => startScript(EDR, args, options);
 export const runEdr = (args: string[], options?: RunOptions) => startEdr(args, options).ended();
 
+/** Much quicker than a process, for one command at a time that ends by itself and reads no input. */
+async function runInProcess(args: string[], env: RunOptions['env']) {
+  const result = { code: 0, stdout: '', stderr: '' };
+  const { stdout, stderr } = process;
+  const before = [process.env, stdout.write, stderr.write] as const;
+  process.env = { ...cleanEnv, ...env };
+  stdout.write = (text) => Boolean((result.stdout += String(text)));
+  stderr.write = (text) => Boolean((result.stderr += String(text)));
+  try {
+    await createProgram().parseAsync(args, { from: 'user' });
+  } catch (error) {
+    result.code = reportFailure(error);
+  } finally {
+    [process.env, stdout.write, stderr.write] = before;
+  }
+  return result;
+}
+
 /** The `edr` command with settings that lead it to one server. */
-export function edrWith(env: RunOptions['env']) {
-  const run = (args: string[], input?: RunOptions['input']) => runEdr(args, { env, input });
+export function edrWith(env: RunOptions['env'], { inProcess = false } = {}) {
+  const run = (args: string[], input?: RunOptions['input']) =>
+    inProcess && input === undefined ? runInProcess(args, env) : runEdr(args, { env, input });
   /** Answers with stdout, and fails unless the command succeeded. */
   const ok = async (...args: string[]) => {
     const result = await run(args);
-    expect(result).toMatchObject({ code: 0 });
+    expect(result.code === 0 ? undefined : result).toBeUndefined();
     return result.stdout;
   };
   return { run, ok, json: async (...args: string[]) => JSON.parse(await ok(...args, '--json')) };

@@ -1,26 +1,8 @@
 import type { Command } from 'commander';
 import type { Account, Accounts, ApiKey } from '#client';
+import { findAccountId, reachable } from '../accounts.js';
 import { addApiCommand, addCommand, clientOf, show } from '../command.js';
 import { fields, note, table } from '../output.js';
-
-const ACCOUNT_ID = /^[0-9a-f]{32}$/i;
-
-/** The caller's account, then all below it. */
-async function* reachable(accounts: Accounts): AsyncGenerator<Account> {
-  const id = await accounts.currentId();
-  yield await accounts.get(id);
-  yield* accounts.descendants(id, { pageSize: 200 });
-}
-
-/** People know accounts by name, and names are unique in any letter case. */
-async function findAccountId(accounts: Accounts, idOrName?: string): Promise<string> {
-  if (idOrName === undefined) return accounts.currentId();
-  if (ACCOUNT_ID.test(idOrName)) return idOrName.toLowerCase();
-  for await (const { id, name } of reachable(accounts)) {
-    if (name.toLowerCase() === idOrName.toLowerCase()) return id;
-  }
-  throw new Error(`no account has the name or id "${idOrName}"; see "edr account list"`);
-}
 
 async function create(
   name: string,

@@ -1,13 +1,23 @@
 import type { Command } from 'commander';
-import type { Backend, Backends, Binding, DestinationStatus } from '#client';
+import type { Backend, Backends, Binding } from '#client';
 import { isRecord } from '#core';
+import { accountFlag, tenantOf } from '../accounts.js';
 import { jsonArgument, trueOrFalse } from '../arguments.js';
 import { addApiCommand, addCommand, clientOf, show } from '../command.js';
 import { UsageError } from '../failure.js';
-import { count, fields, table } from '../output.js';
+import { table } from '../output.js';
 import { addDestinationCommands } from './destination.js';
+import * as lifecycle from './lifecycle.js';
 
-const backendsOf = (command: Command): Backends => clientOf(command).backends;
+/** The operator's, unless `--account` names an account. */
+async function backendsOf(command: Command): Promise<Backends> {
+  return (accountFlag(command) === undefined ? clientOf(command) : await tenantOf(command))
+    .backends;
+}
+
+export async function findBackend(name: string, command: Command): Promise<lifecycle.Target> {
+  return { collection: await backendsOf(command), key: name, name };
+}
 
 /** Built as text, so that the options and bindings reach the server as they were written. */
 async function registration(command: Command): Promise<string> {
@@ -37,7 +47,7 @@ async function registration(command: Command): Promise<string> {
 
 async function register(command: Command): Promise<void> {
   const text = await registration(command);
-  const backends = backendsOf(command);
+  const backends = await backendsOf(command);
   const backend = await backends.register(text);
   const { last_error } = await backends.destination(backend.name).status();
   const secret = backend.options?.secret;
@@ -57,13 +67,12 @@ function describeBinding(binding: Binding): string {
 
 const NO_BACKENDS = 'No backends yet. "edr backend register --help" shows how to add one.';
 
-async function list(command: Command): Promise<void> {
-  const backends = await backendsOf(command).list({ pageSize: 200 }).toArray();
+export async function listBackends(command: Command): Promise<void> {
+  const backends = await (await backendsOf(command)).list({ pageSize: 200 }).toArray();
   const columns = {
     NAME: ({ name }: Backend) => name,
     TYPE: ({ type }: Backend) => type,
-    ENABLED: ({ enabled, disable_reason: reason }: Backend) =>
-      enabled ? 'yes' : `no${reason ? ` (${reason})` : ''}`,
+    ENABLED: lifecycle.enabledWords,
     OUTPUT: ({ options = {} }: Backend) =>
       options.path ?? options.url ?? options.host ?? options.exchange,
     BINDINGS: ({ bindings = [{}] }: Backend) => bindings.map(describeBinding).join(' | '),
@@ -71,39 +80,25 @@ async function list(command: Command): Promise<void> {
   show(command, backends, table(backends, columns, NO_BACKENDS));
 }
 
-async function status(name: string | undefined, command: Command): Promise<void> {
-  const backends = backendsOf(command);
-  if (name !== undefined) {
-    const one = await backends.destination(name).status();
-    return show(command, one, fields(one));
-  }
-  const all: (DestinationStatus & { name: string })[] = [];
-  for await (const backend of backends.list()) {
-    all.push({ name: backend.name, ...(await backends.destination(backend.name).status()) });
-  }
-  const lines = table(
-    all,
-    {
-      NAME: (row) => row.name,
-      STATE: (row) => row.state,
-      MATCHED: (row) => row.matched,
-      DELIVERED: (row) => row.delivered,
-      PENDING: (row) => row.pending,
-      DEAD: (row) => row.dead,
-      DISCARDED: (row) => row.discarded,
-      'LAST ERROR': (row) => row.last_error,
-    },
-    NO_BACKENDS,
-  );
-  show(command, all, lines);
+async function status(name: string | undefined, _flags: object, command: Command): Promise<void> {
+  if (name !== undefined) return lifecycle.statusOfOne(await findBackend(name, command), command);
+  return lifecycle.statusOfAll(await backendsOf(command), command, NO_BACKENDS);
 }
 
-async function remove(name: string, command: Command): Promise<void> {
-  const backends = backendsOf(command);
-  const { pending, dead } = await backends.destination(name).status();
-  const lost = pending + dead;
-  const discarded = lost ? ` and discarded ${count(lost, 'undelivered event')}` : '';
-  show(command, await backends.delete(name), `Deleted ${name}${discarded}.`);
+export const restart: lifecycle.TargetAction = async ({ name }, command) =>
+  show(command, await (await backendsOf(command)).restart(name), `Restarted ${name}.`);
+
+/** Gives a command the arguments and the action of registering. */
+export function asRegister(command: Command): void {
+  command
+    .usage('<name> [type] [options] [bindings] [enabled] [flags]')
+    .argument('<name>', 'a name that no other backend has')
+    .argument('[type]', 'such as http, file or amqp (default: the name)')
+    .argument('[options]', "the type's options: a JSON object, @file or -")
+    .argument('[bindings]', 'which events it gets: a JSON binding or a list of them, @file or -')
+    .argument('[enabled]', 'true or false (default: true)', trueOrFalse)
+    .option('--delivery <json>', 'its own delivery policy, such as {"ordered": true}')
+    .action(() => register(command));
 }
 
 export function addBackend(program: Command): void {
@@ -112,49 +107,39 @@ export function addBackend(program: Command): void {
     'edr backend status',
   ]);
   const add = (usage: string, description: string, ...examples: [string, ...string[]]): Command =>
-    addApiCommand(group, usage, description, examples);
+    addApiCommand(group, usage, description, examples).option(
+      '--account <account>',
+      "an account's own backends, by id or by name, instead of the operator's",
+    );
   const named = (verb: string, description: string): Command =>
     add(`${verb} <name>`, description, `edr backend ${verb} billing`);
+  const act = (verb: string, description: string, action: lifecycle.TargetAction): Command =>
+    lifecycle.onTarget(named(verb, description), findBackend, action);
 
-  add(
-    'register',
-    'add a backend',
-    'edr backend register amqp',
-    `edr backend register log file '{"path": "debug.log"}' '[{"verbosity": "debug"}]'`,
-    'edr backend register billing http @options.json',
-  )
-    .usage('<name> [type] [options] [bindings] [enabled] [flags]')
-    .argument('<name>', 'a name that no other backend has')
-    .argument('[type]', 'such as http, file or amqp (default: the name)')
-    .argument('[options]', "the type's options: a JSON object, @file or -")
-    .argument('[bindings]', 'which events it gets: a JSON binding or a list of them, @file or -')
-    .argument('[enabled]', 'true or false (default: true)', trueOrFalse)
-    .option('--delivery <json>', 'its own delivery policy, such as {"ordered": true}')
-    .action(function () {
-      return register(this);
-    });
+  asRegister(
+    add(
+      'register',
+      'add a backend',
+      'edr backend register amqp',
+      `edr backend register log file '{"path": "debug.log"}' '[{"verbosity": "debug"}]'`,
+      'edr backend register billing http @options.json',
+    ),
+  );
   add('list', 'list the backends', 'edr backend list').action((_, command: Command) =>
-    list(command),
+    listBackends(command),
   );
   add(
     'status [name]',
     'show the state and counts of one backend, or of all',
     'edr backend status billing',
-  ).action((name: string | undefined, _, command: Command) => status(name, command));
-  named('enable', 'enable a backend and deliver what waits').action(
-    async (name: string, _, command: Command) =>
-      show(command, await backendsOf(command).enable(name), `Enabled ${name}.`),
+  ).action(status);
+  act('enable', 'enable a backend and deliver what waits', lifecycle.enable);
+  act(
+    'disable',
+    'stop a backend: it keeps its backlog and collects nothing new',
+    lifecycle.disable,
   );
-  named('disable', 'stop a backend: it keeps its backlog and collects nothing new').action(
-    async (name: string, _, command: Command) =>
-      show(command, await backendsOf(command).disable(name), `Disabled ${name}.`),
-  );
-  named('restart', "close a backend's connections or file and open them again").action(
-    async (name: string, _, command: Command) =>
-      show(command, await backendsOf(command).restart(name), `Restarted ${name}.`),
-  );
-  named('delete', 'remove a backend and discard its backlog').action(
-    (name: string, _, command: Command) => remove(name, command),
-  );
-  addDestinationCommands(named, (name, command) => backendsOf(command).destination(name));
+  act('restart', "close a backend's connections or file and open them again", restart);
+  act('delete', 'remove a backend and discard its backlog', lifecycle.remove);
+  addDestinationCommands(named, findBackend);
 }

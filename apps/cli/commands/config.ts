@@ -33,8 +33,18 @@ async function get(
     const { data } = await systemConfigs.get(category, { section, withDefaults: defaults });
     return show(command, data, jsonLines(data));
   }
-  const options = { section: section ?? 'default', withDefaults: true };
-  const value = valueAt((await systemConfigs.get(category, options)).data, key);
+  return getSetting(category, key, { section }, command);
+}
+
+export async function getSetting(
+  category: string,
+  key: string,
+  { section = 'default', fallback }: { section?: string; fallback?: string },
+  command: Command,
+): Promise<void> {
+  const { systemConfigs } = clientOf(command);
+  const { data } = await systemConfigs.get(category, { section, withDefaults: true });
+  const value = valueAt(data, key) ?? fallback;
   if (value === undefined) {
     throw new Error(
       `${category} has no value for ${key}; see "edr config get ${category} --defaults"`,
@@ -49,7 +59,7 @@ async function valueText(argument: string): Promise<JsonText> {
   return isWord ? JSON.stringify(argument) : jsonArgument('value', argument);
 }
 
-async function set(
+export async function setSetting(
   category: string,
   key: string,
   value: string,
@@ -122,7 +132,7 @@ export function addConfig(program: Command): void {
     .argument('<value>', 'JSON, a word, @file or -; null goes back to the default')
     .option(...SECTION_FLAG)
     .option('--force', 'replace the list of backends even if that discards a backlog')
-    .action(set);
+    .action(setSetting);
   addApiCommand(group, 'apply', 'merge a document into edr: backends by name, and others stay', [
     'edr config apply relay.yaml --dry-run',
   ])

@@ -1,13 +1,21 @@
 import { Option, type Command } from 'commander';
-import type { Attempt, DeadLetter, Destination } from '#client';
-import { wholeNumber } from '../arguments.js';
+import type { Attempt, DeadLetter, Destination, ReplaySelection, SigningSecret } from '#client';
+import { duration, jsonArgument, moment, wholeNumber } from '../arguments.js';
 import { show, wantsJson } from '../command.js';
+import { UsageError } from '../failure.js';
 import { indentJson, itemTexts } from '../json-layout.js';
 import { count, note, print, table } from '../output.js';
+import { destinationOf, onTarget, type FindTarget } from './lifecycle.js';
 
 interface ListFlags {
   limit: number;
   result?: Attempt['result'];
+}
+
+interface ReplayFlags {
+  since?: Date;
+  until?: Date;
+  event?: string[];
 }
 
 const MAX_PAGE = 200;
@@ -69,36 +77,93 @@ async function deadLetters(destination: Destination, command: Command): Promise<
   if (letters.length > limit) noteMore(limit);
 }
 
-async function replay(destination: Destination, ids: string[], command: Command): Promise<void> {
-  const result = await destination.replayDeadLetters(ids.length > 0 ? ids : undefined);
-  show(command, result, `Queued ${count(result.replayed, 'dead letter')} again.`);
-  const missing = new Set(ids).size - result.replayed;
-  if (missing > 0) throw new Error(`no dead letter was found for ${count(missing, 'id')}`);
+/** Nothing, when the command is about dead letters. */
+function storedEvents(ids: string[], flags: ReplayFlags): ReplaySelection | undefined {
+  const { since, until, event } = flags;
+  if ([ids.length > 0, since ?? until, event].filter(Boolean).length > 1) {
+    throw new UsageError('give only one of: ids of dead letters, --since and --until, or --event');
+  }
+  if (until && !since) throw new UsageError('--until needs --since');
+  return event ? { event_ids: event } : since && { since, until };
 }
+
+async function replay(destination: Destination, command: Command): Promise<void> {
+  const ids = command.args.slice(1);
+  const selection = storedEvents(ids, command.opts<ReplayFlags>());
+  const result = await (selection
+    ? destination.replay(selection)
+    : destination.replayDeadLetters(ids.length > 0 ? ids : undefined));
+  const noun = selection ? 'event' : 'dead letter';
+  show(command, result, `Queued ${count(result.replayed, noun)} again.`);
+  const wanted = selection && 'event_ids' in selection ? selection.event_ids : ids;
+  const missing = new Set(wanted).size - result.replayed;
+  const what = selection ? 'stored event that matches' : noun;
+  if (missing > 0) throw new Error(`no ${what} was found for ${count(missing, 'id')}`);
+}
+
+async function test(destination: Destination, command: Command): Promise<void> {
+  const flags = command.opts<{ type?: string; body?: string }>();
+  const body = flags.body === undefined ? undefined : await jsonArgument('--body', flags.body);
+  const attempt = await destination.test({ event_type: flags.type, body });
+  const { result, duration_ms: ms, resp_status_code: status, resp_body: answer } = attempt;
+  const outcome = result === 'success' ? 'Delivered a test event in' : 'Failed after';
+  show(command, attempt, [
+    `${outcome} ${ms} ms${status ? `, with status ${status}` : ''}.`,
+    ...(answer ? [`Its answer: ${answer}`] : []),
+  ]);
+  if (result === 'success') return;
+  throw new Error(`the test event was not delivered: ${attempt.client_error ?? attempt.reason}`);
+}
+
+async function skip(destination: Destination, command: Command): Promise<void> {
+  const { id, event } = await destination.skip();
+  const result = { id, event_id: event.id };
+  show(command, result, `Skipped the event ${event.id}, which is now the dead letter ${id}.`);
+}
+
+export const secretText = ({ secret, public_key }: SigningSecret): string =>
+  secret ?? public_key ?? '';
 
 async function secret(destination: Destination, command: Command): Promise<void> {
   const result = await destination.secret();
-  show(command, result, result.secret ?? result.public_key ?? []);
+  show(command, result, secretText(result));
+}
+
+async function rotateSecret(destination: Destination, command: Command): Promise<void> {
+  const { overlap } = command.opts<{ overlap?: number }>();
+  const result = await destination.rotateSecret({ overlap_ms: overlap });
+  show(command, result, secretText(result));
+  note(overlap === 0 ? 'The old one no longer signs.' : 'Both sign until the overlap ends.');
 }
 
 /** The commands that every kind of destination has. `add` makes one that takes its name. */
 export function addDestinationCommands(
   add: (verb: string, description: string) => Command,
-  find: (name: string, command: Command) => Destination,
+  find: FindTarget,
 ): void {
-  add('attempts', 'show the latest delivery attempts')
-    .addOption(new Option('--result <result>', 'only these').choices(['success', 'failure']))
-    .addOption(limitOption())
-    .action((name: string, _, command: Command) => attempts(find(name, command), command));
-  add('dead-letters', 'show the deliveries that were given up on')
-    .addOption(limitOption())
-    .action((name: string, _, command: Command) => deadLetters(find(name, command), command));
-  add('replay', 'queue dead letters again: those with the given ids, or all')
-    .argument('[ids...]')
-    .action((name: string, ids: string[], _, command: Command) =>
-      replay(find(name, command), ids, command),
+  const act = (verb: string, description: string, action: typeof skip): Command =>
+    onTarget(add(verb, description), find, (target, command) =>
+      action(destinationOf(target), command),
     );
-  add('secret', 'print the secret that its requests are signed with').action(
-    (name: string, _, command: Command) => secret(find(name, command), command),
+  act('test', 'send a sample event now and show the answer', test)
+    .option('--type <type>', 'the event type')
+    .option('--body <json>', 'the body: a JSON object, @file or -');
+  act('attempts', 'show the latest delivery attempts', attempts)
+    .addOption(new Option('--result <result>', 'only these').choices(['success', 'failure']))
+    .addOption(limitOption());
+  act('dead-letters', 'show the deliveries that were given up on', deadLetters).addOption(
+    limitOption(),
+  );
+  act('replay', 'queue its dead letters again, or stored events by time or id', replay)
+    .argument('[ids...]', 'only these dead letters')
+    .option('--since <time>', 'stored events from this time, day or age, such as 2h', moment)
+    .option('--until <time>', 'and up to this one (default: now)', moment)
+    .option('--event <ids...>', 'the stored events with these ids');
+  act('skip', 'make the delivery that holds up an ordered lane a dead letter', skip);
+  act('secret', 'print its signing secret, or its public key', secret);
+  act('rotate-secret', 'make a new signing secret and print it', rotateSecret).option(
+    '--overlap <duration>',
+    'how long the old one signs too, such as 2h or 0 (default: 24h)',
+    duration,
   );
 }

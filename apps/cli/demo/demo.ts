@@ -17,13 +17,18 @@ export async function runDemo(signal: AbortSignal): Promise<void> {
   const endpoint = new DemoEndpoint();
   let server: RunningServer | undefined;
   try {
-    const values = { EDR_DATA_DIR: folder, EDR_PORT: '0', EDR_LOG_LEVEL: 'error' };
+    const values = {
+      EDR_DATA_DIR: folder,
+      EDR_PORT: '0',
+      EDR_LOG_LEVEL: 'error',
+      EDR_ALLOW_NETWORKS: '127.0.0.1/32',
+    };
     server = await startServer(readSettings(values));
     await endpoint.start();
     print(`A throwaway server is running at ${server.url}.`);
     const client = new EdrClient({ url: server.url, apiKey: server.apiKey });
     const logPath = join(folder, 'files', 'orders.log');
-    await new Tour({ client, endpoint, logPath, signal }).run();
+    await Tour.give({ client, endpoint, logPath, signal });
   } finally {
     await server?.close();
     await endpoint.close();

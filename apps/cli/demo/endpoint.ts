@@ -12,7 +12,7 @@ export class DemoEndpoint {
   url = '';
   secret = '';
   isBroken = false;
-  /** The ids of the events that it answered with 200. */
+  /** The numbers of the orders that it answered with 200. */
   readonly accepted = new Set<unknown>();
   private receiver?: Receiver;
 
@@ -32,14 +32,14 @@ export class DemoEndpoint {
       say(`receiver  refuses a request: ${verdict.reason}`);
       return 401;
     }
-    const event: unknown = JSON.parse(payload.toString());
-    if (!isRecord(event)) return 400;
-    const body = JSON.stringify(event.body);
+    const order: unknown = JSON.parse(payload.toString());
+    if (!isRecord(order)) return 400;
+    const body = JSON.stringify(order);
     if (this.isBroken) {
       say(`receiver  answers 500 to ${body}`);
       return 500;
     }
-    this.accepted.add(event.id);
+    this.accepted.add(order.order);
     say(`receiver  got ${body}, signature valid`);
     return 200;
   }

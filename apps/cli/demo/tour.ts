@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { setTimeout as pause } from 'node:timers/promises';
-import type { Destination, DestinationStatus, EdrClient } from '#client';
+import { EdrClient, type Destination, type DestinationStatus, type Webhooks } from '#client';
 import { count, print, table } from '../output.js';
 import { say, type DemoEndpoint } from './endpoint.js';
 
@@ -15,6 +15,8 @@ const QUICK_POLICY = {
   retry_schedule_ms: [100, 200, 400, 800, 1600, 3200],
 };
 
+type Output = 'webhook' | 'file';
+
 export interface Stage {
   client: EdrClient;
   endpoint: DemoEndpoint;
@@ -23,18 +25,61 @@ export interface Stage {
   signal: AbortSignal;
 }
 
+/** The account that the tour is about, with a client that holds its key. */
+interface Customer {
+  accountId: string;
+  webhooks: Webhooks;
+  webhookId: string;
+}
+
+/** Gives a new account a webhook, made with its own key, and the operator a file. */
+async function setUp({ client, endpoint, logPath }: Stage): Promise<Customer> {
+  const tenant_limits = { min_wait_ms: QUICK_POLICY.backoff_ms };
+  await client.systemConfigs.update('webhooks', { tenant_limits }, { section: 'default' });
+  const { id: accountId } = await client.accounts.create({ name: 'Acme' });
+  const apiKey = await client.accounts.apiKey(accountId);
+  const { webhooks } = new EdrClient({ url: client.url, apiKey }).account(accountId);
+  const { id: webhookId, secret = '' } = await webhooks.create({
+    name: 'orders',
+    uri: endpoint.url,
+    hook: 'order.*',
+    format: 'json',
+    delivery: QUICK_POLICY,
+  });
+  endpoint.secret = secret;
+  await client.backends.register({
+    name: 'file',
+    type: 'file',
+    options: { path: 'orders.log' },
+    bindings: [{ app_name: 'shop' }],
+  });
+  say(`account   Acme, ${accountId}, with a key of its own`);
+  say(`webhook   ${endpoint.url}, with waits of milliseconds instead of minutes`);
+  say(`file      ${logPath}`);
+  return { accountId, webhooks, webhookId };
+}
+
 /** Each step acts through the API and then reports what the receiver, file or server shows. */
 export class Tour {
-  private readonly webhook: Destination;
+  private readonly destinations: Record<Output, Destination>;
   private readonly published: string[] = [];
 
-  constructor(private readonly stage: Stage) {
-    this.webhook = stage.client.backends.destination('webhook');
+  private constructor(
+    private readonly stage: Stage,
+    private readonly customer: Customer,
+  ) {
+    this.destinations = {
+      webhook: customer.webhooks.destination(customer.webhookId),
+      file: stage.client.backends.destination('file'),
+    };
   }
 
-  async run(): Promise<void> {
-    print(['', '1. Register a signed webhook and a file']);
-    await this.register();
+  static async give(stage: Stage): Promise<void> {
+    print(['', '1. A tenant creates a signed webhook, and the operator a file']);
+    await new Tour(stage, await setUp(stage)).run();
+  }
+
+  private async run(): Promise<void> {
     print(['', '2. Publish events']);
     await this.deliverNormally();
     print(['', '3. The receiver breaks']);
@@ -45,23 +90,6 @@ export class Tour {
     await this.mendReceiver();
     print(['', '6. The count']);
     await this.account();
-  }
-
-  private async register(): Promise<void> {
-    const { client, endpoint } = this.stage;
-    const bindings = [{ app_name: 'shop' }];
-    await client.backends.register({
-      name: 'webhook',
-      type: 'http',
-      options: { url: endpoint.url },
-      bindings,
-      delivery: QUICK_POLICY,
-    });
-    endpoint.secret = (await this.webhook.secret()).secret ?? '';
-    const options = { path: 'orders.log' };
-    await client.backends.register({ name: 'file', type: 'file', options, bindings });
-    say(`webhook   ${endpoint.url}, with waits of milliseconds instead of minutes`);
-    say(`file      ${this.stage.logPath}`);
   }
 
   private async deliverNormally(): Promise<void> {
@@ -79,14 +107,14 @@ export class Tour {
       await this.until('webhook', 'count a failure', (now) => now.failure_count >= failures);
     }
     const status = await this.until('webhook', 'be disabled', isAutoDisabled);
-    const { disable_reason: reason } = await this.stage.client.backends.get('webhook');
+    const { disable_reason: reason } = await this.customer.webhooks.get(this.customer.webhookId);
     say(`server    has auto-disabled the webhook: ${reason} (${status.last_error})`);
   }
 
   private async publishDuringOutage(): Promise<void> {
     await this.publish(3);
     await this.drained('file');
-    const { pending } = await this.webhook.status();
+    const { pending } = await this.destinations.webhook.status();
     say(`server    holds ${count(pending, 'event')} for the webhook`);
     say(`file      is not held up, and has ${count((await this.logLines()).length, 'line')}`);
   }
@@ -99,13 +127,13 @@ export class Tour {
 
   private async account(): Promise<void> {
     const rows = [
-      { name: 'webhook', ...(await this.webhook.status()) },
+      { name: 'webhook', ...(await this.destinations.webhook.status()) },
       { name: 'file', ...(await this.drained('file')) },
     ];
     const lines = table(
       rows,
       {
-        BACKEND: (row) => row.name,
+        DESTINATION: (row) => row.name,
         MATCHED: (row) => row.matched,
         DELIVERED: (row) => row.delivered,
         PENDING: (row) => row.pending,
@@ -117,7 +145,7 @@ export class Tour {
     const log = await this.logLines();
     const { accepted } = this.stage.endpoint;
     const lost = this.published.filter(
-      (id) => !accepted.has(id) || !log.some((line) => line.includes(id)),
+      (id, index) => !accepted.has(index + 1) || !log.some((line) => line.includes(id)),
     );
     if (lost.length > 0) throw new Error(`these events did not arrive: ${lost.join(', ')}`);
     say(`All ${this.published.length} events reached both. None was lost.`);
@@ -128,7 +156,7 @@ export class Tour {
       const order = this.published.length + 1;
       const event = { app_name: 'shop', event_type: 'order.paid', body: { order } };
       say(`shop      publishes order ${order}`);
-      this.published.push((await this.stage.client.events.send(event)).id);
+      this.published.push((await this.stage.client.events.send(event, this.customer)).id);
     }
   }
 
@@ -136,23 +164,23 @@ export class Tour {
     return (await readFile(this.stage.logPath, 'utf8')).split('\n').filter(Boolean);
   }
 
-  private drained(backend: string): Promise<DestinationStatus> {
+  private drained(output: Output): Promise<DestinationStatus> {
     const isDone = (now: DestinationStatus): boolean => now.pending === 0 && now.state === 'active';
-    return this.until(backend, 'deliver everything', isDone);
+    return this.until(output, 'deliver everything', isDone);
   }
 
   private async until(
-    backend: string,
+    output: Output,
     what: string,
     isDone: (status: DestinationStatus) => boolean,
   ): Promise<DestinationStatus> {
     const deadline = Date.now() + PATIENCE_MS;
     for (;;) {
       this.stage.signal.throwIfAborted();
-      const status = await this.stage.client.backends.destination(backend).status();
+      const status = await this.destinations[output].status();
       if (isDone(status)) return status;
       if (Date.now() > deadline) {
-        throw new Error(`the ${backend} did not ${what}: ${JSON.stringify(status)}`);
+        throw new Error(`the ${output} did not ${what}: ${JSON.stringify(status)}`);
       }
       await pause(POLL_MS);
     }

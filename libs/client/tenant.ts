@@ -1,0 +1,59 @@
+import { Backends } from './backends.js';
+import { path, type Transport } from './transport.js';
+import type { JsonObject, JsonText, Revised, WriteOptions } from './types.js';
+import { Webhooks } from './webhooks.js';
+
+/** An account's delivery policy, which lies between its destinations' own and the system's. */
+export class AccountPolicy {
+  constructor(
+    private readonly transport: Transport,
+    private readonly route: string,
+  ) {}
+
+  get(): Promise<Revised<JsonObject>> {
+    return this.call('GET');
+  }
+
+  replace(policy: object | JsonText, options?: WriteOptions): Promise<Revised<JsonObject>> {
+    return this.call('POST', policy, options);
+  }
+
+  /** `null` removes a key. */
+  update(patch: object | JsonText, options?: WriteOptions): Promise<Revised<JsonObject>> {
+    return this.call('PATCH', patch, options);
+  }
+
+  /** Goes back to the system's policy, and answers with what was there. */
+  delete(options?: WriteOptions): Promise<Revised<JsonObject>> {
+    return this.call('DELETE', undefined, options);
+  }
+
+  private async call(
+    method: 'GET' | 'POST' | 'PATCH' | 'DELETE',
+    body?: object | JsonText,
+    options?: WriteOptions,
+  ): Promise<Revised<JsonObject>> {
+    const answer = await this.transport.request<JsonObject>(method, this.route, {
+      ...options,
+      body,
+    });
+    return { data: answer.data, revision: answer.revision };
+  }
+}
+
+/** What one account owns. */
+export class Tenant {
+  readonly webhooks: Webhooks;
+  readonly backends: Backends;
+  readonly policy: AccountPolicy;
+
+  constructor(
+    transport: Transport,
+    readonly id: string,
+  ) {
+    const route = path`/accounts/${id}`;
+    this.webhooks = new Webhooks(transport, route);
+    this.backends = new Backends(transport, `${route}/backends`);
+    this.policy = new AccountPolicy(transport, `${route}/configs/webhooks`);
+  }
+}
