@@ -34,21 +34,30 @@ test('what an auto-disabled destination missed arrives after a restart, with no 
 });
 
 test('a deletion that a crash cut short leaves nothing behind, and other lanes drain', async () => {
-  const relay = await startRelay(SHORT_LEASE);
+  const relay = await startRelay({ ...SHORT_LEASE, EDR_ALLOW_NETWORKS: '127.0.0.0/8' });
   const receiver = await startReceiver(() => 503);
   const { id: account } = await relay.ok('PUT', '/v2/accounts', { name: 'Leaving' });
-  const bindings = [{ account_id: account }];
+  const bindings = [{ account_id: account, app_name: 'any' }];
   for (const name of ['doomed', 'kept']) {
     await relay.register({ ...httpBackend(name, `${receiver.url}/${name}`, QUICK), bindings });
   }
-  await relay.ok('POST', `/v2/accounts/${account}/events`, numbered('any', 2000));
+  const own = `/v2/accounts/${account}`;
+  const url = `${receiver.url}/doomed`;
+  await relay.ok('POST', `${own}/configs/webhooks`, {
+    ...QUICK,
+    tenant_limits: { min_wait_ms: 1 },
+  });
+  await relay.ok('PUT', `${own}/webhooks`, { name: 'own', uri: url, hook: 'n' });
+  await relay.ok('PUT', `${own}/backends`, { name: 'own', type: 'http', options: { url } });
+  const events = numbered('any', 2000).map((event) => ({ ...event, event_type: 'n' }));
+  expect((await relay.ok('POST', `${own}/events`, events))[0].deliveries).toBe(4);
   await statusBecomes(relay, 'doomed', { state: 'auto_disabled' });
 
   // An attempt that hangs keeps the clean-up from finishing before the crash.
   let hanging = false;
   receiver.respond = ({ url }) => (url === '/doomed' ? void (hanging = true) : 503);
   await eventually(() => expect(hanging).toBe(true));
-  await relay.ok('DELETE', `/v2/accounts/${account}`);
+  await relay.ok('DELETE', own);
   await relay.ok('DELETE', '/v2/backends/doomed');
   await relay.stop('SIGKILL');
 
@@ -64,8 +73,13 @@ test('a deletion that a crash cut short leaves nothing behind, and other lanes d
     (await store.history.streams('attempts/')).length,
     (await store.cells.list('health/')).size,
   ];
+  const { documents } = await store.documents.changesSince(0);
   await store.close();
   expect(left).toEqual([1, 1, 1]);
+  const collections = documents.flatMap(({ collection, value }) => (value ? [collection] : []));
+  expect(collections.filter((name) => /destinations|webhooks|policies/.test(name))).toEqual([
+    'destinations',
+  ]);
 });
 
 test('every acknowledged event arrives, however often the server is killed under load', async () => {

@@ -18,7 +18,13 @@ export async function startConfiguration() {
   /** Another node on the same store, or the same node after a restart. */
   async function join({ node = 'edr@one', zone = 'east', fileRoots = [] as string[] } = {}) {
     const replica = await Replica.load(store.documents, new Sealer('k'.repeat(32)), silentLogger);
-    const environment = { ...base, fileRoots, amqpUrl: 'amqp://127.0.0.1:1', userAgent: 'test' };
+    const environment = {
+      ...base,
+      fileRoots,
+      amqpUrl: 'amqp://127.0.0.1:1',
+      allowNetworks: ['127.0.0.0/8'],
+      userAgent: 'test',
+    };
     const accounts = { masterId: MASTER, ancestors: () => [], onDelete() {}, onTenantGrowth() {} };
     const configuration = openConfiguration({
       replica,
