@@ -42,7 +42,9 @@ const checkKeys = validator<SentWebhook>(
 );
 
 export function sentWebhook(input: unknown): SentWebhook {
-  return checkKeys(withoutNulls(input));
+  // Kazoo's web console adds this key to whatever it saves.
+  const sent = isRecord(input) ? { ...input, ui_metadata: null } : input;
+  return checkKeys(withoutNulls(sent));
 }
 
 export class WebhookRules extends DestinationRules<WebhookDocument, SentWebhook, WebhookView> {

@@ -40,7 +40,8 @@ export function bindingsOf(webhook: Selecting, owner: string): Binding[] {
 }
 
 function filtersOf({ include_internal_legs, modifiers = {}, filter }: Selecting): Filter[] {
-  const filters = Object.entries(modifiers).map(([key, wanted]): Filter => ({
+  const conditions = Object.entries(modifiers).filter(([, wanted]) => [wanted].flat().length > 0);
+  const filters = conditions.map(([key, wanted]): Filter => ({
     any: [{ field: ['body', key], op: 'missing' }, isAmong(key, wanted)],
   }));
   if (!include_internal_legs) filters.push({ not: isAmong('is_internal_leg', true) });

@@ -28,6 +28,13 @@ export function readPublishRequest(
   return new RequestReader(text, limits).read(LINES_TYPE.test(contentType));
 }
 
+/** The text of `body` in valid JSON, bare or in an envelope, without whitespace between tokens. */
+export function bodyTextOf(text: string): string | undefined {
+  const unlimited = { max_event_bytes: Infinity, max_batch_events: Infinity, max_depth: Infinity };
+  const outline = new RequestScanner(text, unlimited).scan();
+  return (outline.data ?? outline).body;
+}
+
 /** Words for the `place` of an event. */
 export function describePlace(place: string | undefined): string {
   if (place === undefined) return 'the event';

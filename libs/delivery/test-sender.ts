@@ -1,4 +1,12 @@
-import { Conditions, Conflict, RateLimited, SERVICE_APP, sortableId, validator } from '#core';
+import {
+  Conditions,
+  Conflict,
+  RateLimited,
+  SERVICE_APP,
+  bodyTextOf,
+  sortableId,
+  validator,
+} from '#core';
 import type { EdrEvent } from '#core';
 import schema from '#schemas/test-event.json' with { type: 'json' };
 import type { Outcome } from '#sinks';
@@ -22,9 +30,12 @@ export interface TestContext extends LaneContext {
 export class TestSender {
   constructor(private readonly context: TestContext) {}
 
-  async send(destination: Destination, request: unknown): Promise<Attempt> {
+  /** `text` is what `request` was parsed from, so that a body can go out as it was written. */
+  async send(destination: Destination, request: unknown, text = ''): Promise<Attempt> {
     const { store, clock, node } = this.context;
-    const event = this.sample(destination, readRequest(request));
+    const given = readRequest(request);
+    const body = given.body && bodyTextOf(text);
+    const event = this.sample(destination, given.event_type, body);
     const pinnedTo = destination.output.traits.node ?? node;
     if (pinnedTo !== node) throw new Conflict(`only the node ${pinnedTo} can test this backend`);
     const tests = await store.counters.add(`tests/${destination.key}`, 1, 60_000);
@@ -47,13 +58,13 @@ export class TestSender {
     );
   }
 
-  private sample(destination: Destination, given: ReturnType<typeof readRequest>): EdrEvent {
+  private sample(destination: Destination, type?: string, body?: string): EdrEvent {
     const { accounts, clock, node } = this.context;
     const { accountId, bindings } = destination;
     const boundTypes = bindings.flatMap((binding) => [
       ...(new Conditions(binding).types?.exact ?? []),
     ]);
-    const eventType = given.event_type ?? boundTypes[0] ?? 'test';
+    const eventType = type ?? boundTypes[0] ?? 'test';
     const id = sortableId(clock.now());
     return {
       id,
@@ -67,9 +78,7 @@ export class TestSender {
       publisherId: accountId,
       node,
       timestamp: clock.now(),
-      body: given.body
-        ? JSON.stringify(given.body)
-        : (this.context.sampleOf(eventType) ?? PLAIN_SAMPLE),
+      body: body ?? this.context.sampleOf(eventType) ?? PLAIN_SAMPLE,
     };
   }
 }

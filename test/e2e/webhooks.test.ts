@@ -154,8 +154,8 @@ describe('selection', () => {
     ],
     [
       'modifiers skip only another value',
-      { hook: 'call', modifiers: { 'a.b': ['x', 1] } },
-      [call({}), call({ 'a.b': 1 })],
+      { hook: 'call', modifiers: { 'a.b': ['x', 1], c: [] }, ui_metadata: { ui: 'any' } },
+      [call({}), call({ 'a.b': 1, c: 2 })],
       [call({ 'a.b': 'y' }), call({ 'a.b': null })],
     ],
     [

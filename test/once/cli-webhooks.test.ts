@@ -69,7 +69,7 @@ describe('webhook', () => {
   test('a test is signed with the rotated secret, and its failure is an exit of 1', async () => {
     const { own, receiver, hook } = await withWebhook();
     const secret = (await own.ok('webhook', 'rotate-secret', 'orders', '--overlap', '0')).trim();
-    const body = '{"order":42}';
+    const body = '{"order":7615917337495251231}';
     expect(await own.ok('webhook', 'test', 'orders', '--body', body)).toContain('status 200');
     const [{ text, headers }] = receiver.requests;
     const verify = (key: string) => () => new Webhook(key).verify(text, headers as never);

@@ -8,6 +8,8 @@ const MAX_DEPTH = 64;
 export interface Body {
   data?: unknown;
   verb?: unknown;
+  /** All of it, as it was sent. */
+  text?: string;
 }
 
 /** Reads JSON, with or without its envelope, whatever the content type says. */
@@ -19,7 +21,7 @@ export async function readBody(request: IncomingMessage, maxBytes: number): Prom
   const json = parse(text);
   if (!isRecord(json)) return { data: json };
   const { verb, ...bare } = json;
-  return { data: 'data' in json ? json.data : bare, verb };
+  return { data: 'data' in json ? json.data : bare, verb, text };
 }
 
 /** Past the limit the rest is dropped, not cut off, so that the client gets to read the refusal. */

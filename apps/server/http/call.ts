@@ -10,6 +10,8 @@ declare module 'fastify' {
   interface FastifyRequest {
     /** `null` on a public route. */
     caller: Caller | null;
+    /** The JSON as it was sent, envelope included, for what must keep every digit. */
+    bodyText?: string;
   }
 }
 

@@ -99,6 +99,7 @@ export class Gate {
     if (refusal) throw refusal;
     if (!route) throw unrouted(request);
     request.body = body.data;
+    request.bodyText = body.text;
     return undefined;
   }
 

@@ -68,7 +68,7 @@ function lanesController(bases: string[], system: boolean): Type {
 
     @Route({ ...at('POST', 'test', 'Send a sample event at once'), request: testEvent })
     test(@Input() call: Call): Promise<Attempt> {
-      return this.tester.send(this.finder.find(call), call.data);
+      return this.tester.send(this.finder.find(call), call.data, call.request.bodyText);
     }
 
     @Route(at('POST', 'skip', 'Make the head of an ordered lane a dead letter'))
