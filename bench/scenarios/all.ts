@@ -1,0 +1,30 @@
+import type { Scenario } from '../harness/scenario.js';
+import { amqp } from './amqp.js';
+import { backlog } from './backlog.js';
+import { bullmq } from './bullmq.js';
+import { fanout } from './fanout.js';
+import { file } from './file.js';
+import { http } from './http.js';
+import { idle } from './idle.js';
+import { latency } from './latency.js';
+import { ready } from './ready.js';
+import { redis } from './redis.js';
+import { registered } from './registered.js';
+import { single } from './single.js';
+import { syslogNg } from './syslog-ng.js';
+
+export const SCENARIOS: Scenario[] = [
+  http,
+  redis,
+  bullmq,
+  syslogNg,
+  file,
+  fanout,
+  single,
+  amqp,
+  registered,
+  idle,
+  ready,
+  latency,
+  backlog,
+];
