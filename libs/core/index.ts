@@ -17,3 +17,4 @@ export * from './validation.js';
 export type { EventInput } from './event-input.js';
 export * from './publish-request.js';
 export * from './router.js';
+export * from './quick-text.js';

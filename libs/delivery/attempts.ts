@@ -1,4 +1,4 @@
-import { gregorianSeconds, sortableId, type EdrEvent } from '#core';
+import { gregorianSeconds, jsonString, sortableId, type EdrEvent } from '#core';
 import type { Outcome } from '#sinks';
 
 export const ATTEMPTS_PREFIX = 'attempts/';
@@ -49,20 +49,17 @@ export function encodeAttempt(
   { startedAt, endedAt, isProbe }: AttemptTiming,
   tries: { made: number; left: number },
 ): string {
-  const stored: StoredAttempt = {
-    id: sortableId(endedAt),
-    event: event.id,
-    at: startedAt,
-    ms: endedAt - startedAt,
-    try: tries.made,
-    left: tries.left,
-  };
-  if (event.uid !== event.id) stored.uid = event.uid;
-  if (outcome.result !== 'rejected') stored.code = outcome.statusCode;
-  if (outcome.result !== 'delivered') stored.reason = outcome.reason;
-  if (outcome.result === 'failed') stored.body = outcome.responseBody;
-  if (isProbe) stored.probe = true;
-  return JSON.stringify(stored);
+  // A `StoredAttempt`, joined by hand because `JSON.stringify` is slow for this.
+  let text =
+    `{"id":"${sortableId(endedAt)}","event":${jsonString(event.id)},"at":${startedAt}` +
+    `,"ms":${endedAt - startedAt},"try":${tries.made},"left":${tries.left}`;
+  if (event.uid !== event.id) text += `,"uid":${jsonString(event.uid)}`;
+  if (outcome.result !== 'rejected' && outcome.statusCode) text += `,"code":${outcome.statusCode}`;
+  if (outcome.result !== 'delivered') text += `,"reason":${jsonString(outcome.reason)}`;
+  if (outcome.result === 'failed' && outcome.responseBody !== undefined) {
+    text += `,"body":${jsonString(outcome.responseBody)}`;
+  }
+  return isProbe ? `${text},"probe":true}` : `${text}}`;
 }
 
 /** By the event's `uid`, because two accounts may have chosen one id. */

@@ -1,4 +1,4 @@
-import { gregorianSeconds, validator, type EdrEvent } from '#core';
+import { gregorianSeconds, isoTime, jsonString as quote, validator, type EdrEvent } from '#core';
 import schema from '#schemas/formatters/json.json' with { type: 'json' };
 import type { FormatterType } from './formatter.js';
 import { indent, normalizeKeys } from './json-rewrite.js';
@@ -56,11 +56,10 @@ export const jsonFormat: FormatterType = {
 };
 
 function withMetadata(event: EdrEvent, body: string, names: Names): string {
-  const quote = JSON.stringify;
   const { appVersion, eventType } = event;
   return (
     `{"${names.id}":${quote(event.id)}` +
-    `,"${names.timestamp}":"${new Date(event.timestamp).toISOString()}"` +
+    `,"${names.timestamp}":"${isoTime(event.timestamp)}"` +
     `,"${names.gregorian_time}":${gregorianSeconds(event.timestamp)}` +
     `,"${names.app_name}":${quote(event.appName)}` +
     (appVersion === undefined ? '' : `,"${names.app_version}":${quote(appVersion)}`) +
@@ -68,7 +67,7 @@ function withMetadata(event: EdrEvent, body: string, names: Names): string {
     `,"${names.severity}":"${event.severity}"` +
     `,"${names.verbosity}":"${event.verbosity}"` +
     `,"${names.account_id}":${quote(event.accountId)}` +
-    `,"${names.account_tree}":${quote(event.accountTree)}` +
+    `,"${names.account_tree}":[${event.accountTree.map(quote).join()}]` +
     `,"${names.publisher_id}":${quote(event.publisherId)}` +
     `,"${names.node}":${quote(event.node)}` +
     `,"${names.body}":${body}}`

@@ -1,12 +1,20 @@
 import { atMost, errorMessage, eventSeenBy, type Clock, type EdrEvent, type Logger } from '#core';
 import type { Deadline, Outcome, Output, Sink } from '#sinks';
 import type { Destination } from '../destination.js';
+import { Alarm } from './alarm.js';
 
 const CLOSE_TIMEOUT_MS = 5000;
 
-class AttemptDeadline implements Deadline {
+class RunningAttempt implements Deadline {
   private expired = false;
   private abandon?: () => void;
+
+  constructor(
+    readonly size: number,
+    readonly timeoutMs: number,
+    readonly endsAt: number,
+    readonly done: (outcomes: Outcome[]) => void,
+  ) {}
 
   onExpiry(abandon: () => void): void {
     if (this.expired) abandon();
@@ -24,7 +32,9 @@ export class Outlet {
   readonly sink: Sink;
   private readonly output: Output;
   private readonly connectTimeoutMs: number;
-  private inFlight = 0;
+  private readonly running = new Set<RunningAttempt>();
+  /** One timer serves all deadlines, since few attempts ever reach theirs. */
+  private readonly alarm: Alarm;
   private onDrained?: () => void;
 
   constructor(
@@ -32,6 +42,7 @@ export class Outlet {
     private readonly context: { clock: Clock; logger: Logger },
   ) {
     this.output = output;
+    this.alarm = new Alarm(context.clock, () => this.expireOverdue());
     this.connectTimeoutMs = policy.connect_timeout_ms;
     this.sink = output.open({ connectTimeoutMs: this.connectTimeoutMs });
   }
@@ -47,41 +58,58 @@ export class Outlet {
     done: (outcomes: Outcome[]) => void,
   ): void {
     const timeoutMs = this.output.traits.timeoutMs ?? policy.request_timeout_ms;
-    const deadline = new AttemptDeadline();
-    let ended = false;
+    const endsAt = this.context.clock.now() + timeoutMs;
+    const attempt = new RunningAttempt(events.length, timeoutMs, endsAt, done);
+    this.running.add(attempt);
+    this.alarm.ringBy(endsAt);
 
-    const end = (outcomes: Outcome[]): void => {
-      if (ended) return;
-      ended = true;
-      cancelTimer();
-      if (--this.inFlight === 0) this.onDrained?.();
-      done(outcomes);
-    };
-    const fail = (reason: string): void => end(events.map(() => ({ result: 'failed', reason })));
-    const cancelTimer = this.context.clock.after(timeoutMs, () => {
-      deadline.expire();
-      fail(`timed out after ${timeoutMs} ms`);
-    });
-
-    this.inFlight++;
     const visible = events.map((event) => eventSeenBy(event, accountId));
     let sending: Promise<Outcome[]>;
     try {
-      sending = this.sink.send(visible, deadline);
+      sending = this.sink.send(visible, attempt);
     } catch (error) {
       sending = Promise.reject(new Error(errorMessage(error)));
     }
     // A sink should neither throw nor reject, but a bug in one must not strand deliveries.
-    sending.then(end, (error: unknown) => fail(errorMessage(error)));
+    sending.then(
+      (outcomes) => this.end(attempt, outcomes),
+      (error: unknown) => this.fail(attempt, errorMessage(error)),
+    );
   }
 
   async close(): Promise<void> {
     const { clock, logger } = this.context;
-    if (this.inFlight > 0) await new Promise<void>((resolve) => (this.onDrained = resolve));
+    if (this.running.size > 0) await new Promise<void>((resolve) => (this.onDrained = resolve));
+    this.alarm.clear();
     try {
       await atMost(clock, CLOSE_TIMEOUT_MS, this.sink.close());
     } catch (error) {
       logger.warn({ error: errorMessage(error) }, 'could not close an output');
     }
+  }
+
+  private expireOverdue(): void {
+    const now = this.context.clock.now();
+    for (const attempt of [...this.running]) {
+      if (attempt.endsAt > now) {
+        this.alarm.ringBy(attempt.endsAt);
+      } else {
+        attempt.expire();
+        this.fail(attempt, `timed out after ${attempt.timeoutMs} ms`);
+      }
+    }
+  }
+
+  private fail(attempt: RunningAttempt, reason: string): void {
+    this.end(
+      attempt,
+      Array.from({ length: attempt.size }, () => ({ result: 'failed', reason })),
+    );
+  }
+
+  private end(attempt: RunningAttempt, outcomes: Outcome[]): void {
+    if (!this.running.delete(attempt)) return;
+    if (this.running.size === 0) this.onDrained?.();
+    attempt.done(outcomes);
   }
 }

@@ -9,6 +9,9 @@ import type { HttpRequest } from './request.js';
 const BODY_WAIT_MS = 1000;
 const DRAINED_BODY_BYTES = 64 * 1024;
 
+/** Cheaper than `queueMicrotask`, which makes an async resource for each call. */
+const NOW = Promise.resolve();
+
 const CLOSED_BY_PEER = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
 
 export interface Connections {
@@ -59,7 +62,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const needsBody = this.request.answerBytes !== undefined;
     if (needsBody || !isSuccess(statusCode)) this.kept = [];
     // Most bodies arrive with their headers, and have ended by then.
-    if (!needsBody) queueMicrotask(() => this.awaitBody(answer));
+    if (!needsBody) void NOW.then(() => this.awaitBody(answer));
   }
 
   onResponseData(_: unknown, chunk: Buffer): void {

@@ -32,31 +32,35 @@ export class HttpSink implements Sink {
     }
   }
 
-  async send(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]> {
-    const { formatter, batching } = this.settings;
+  send(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]> {
+    const { batching } = this.settings;
     if (batching) return this.sendTogether(events, batching, deadline);
-
-    const outcomes: Outcome[] = [];
-    for (const event of events) {
-      const payload = formatOrReject(formatter, event);
-      if (typeof payload !== 'string') {
-        outcomes.push(payload);
-        continue;
-      }
-      try {
-        const parcel = { id: `msg_${event.uid}`, events: [event], payload };
-        outcomes.push(outcomeOf(await this.request(parcel, deadline), this.clock.now()));
-      } catch (error) {
-        outcomes.push(failed(describeFailure(error)));
-      }
-    }
-    return outcomes;
+    const only = events.length === 1 ? events[0] : undefined;
+    return only ? this.sendOne(only, deadline) : this.sendInTurn(events, deadline);
   }
 
   close(): Promise<void> {
     this.transport.close();
     this.tokens?.close();
     return Promise.resolve();
+  }
+
+  /** Every unbatched delivery comes this way, so it makes as few promises as it can. */
+  private sendOne(event: EdrEvent, deadline: Deadline): Promise<Outcome[]> {
+    const payload = formatOrReject(this.settings.formatter, event);
+    if (typeof payload !== 'string') return Promise.resolve([payload]);
+    const parcel = { id: `msg_${event.uid}`, events: [event], payload };
+    return this.request(parcel, deadline).then(this.answered, unanswered);
+  }
+
+  private readonly answered = (answer: HttpAnswer): Outcome[] => [
+    outcomeOf(answer, this.clock.now()),
+  ];
+
+  private async sendInTurn(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]> {
+    const outcomes: Outcome[] = [];
+    for (const event of events) outcomes.push(...(await this.sendOne(event, deadline)));
+    return outcomes;
   }
 
   private async sendTogether(
@@ -109,4 +113,8 @@ export class HttpSink implements Sink {
     }
     return answer;
   }
+}
+
+function unanswered(error: unknown): Outcome[] {
+  return [failed(describeFailure(error))];
 }

@@ -1,10 +1,14 @@
 /** Signing keys, written as the Standard Webhooks specification writes them. */
-import { createPrivateKey, createPublicKey, randomBytes, type KeyObject } from 'node:crypto';
+import { createPrivateKey, createPublicKey, createSecretKey, randomBytes } from 'node:crypto';
+import type { KeyObject } from 'node:crypto';
 import { InvalidData } from '#core';
 
 export type SignatureKind = 'hmac' | 'ed25519';
 
-export type SigningKey = { kind: 'hmac'; key: Buffer } | { kind: 'ed25519'; key: KeyObject };
+export interface SigningKey {
+  kind: SignatureKind;
+  key: KeyObject;
+}
 
 const KEY = /^(whsec|whsk|whpk)_([A-Za-z0-9+/]+={0,2})$/;
 const PREFIXES = { hmac: 'whsec_', ed25519: 'whsk_' };
@@ -41,7 +45,7 @@ export function readPublicKey(text: string): KeyObject {
 
 function readHmac(secret: string): SigningKey {
   const key = bytesOf(secret, 'whsec');
-  if (key.length >= SHORTEST_HMAC_BYTES) return { kind: 'hmac', key };
+  if (key.length >= SHORTEST_HMAC_BYTES) return { kind: 'hmac', key: createSecretKey(key) };
   throw refusal(
     `must be whsec_ followed by at least ${SHORTEST_HMAC_BYTES} bytes in base64, or a whsk_ key`,
   );

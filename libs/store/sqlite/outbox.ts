@@ -1,7 +1,7 @@
 import type { Clock } from '#core';
 import type { Outbox } from '../ports/outbox.js';
 import type { Channel } from './channel.js';
-import { packEvent, packSettlement, unpackDelivery } from './packing.js';
+import { packEvent, packSettlement, unpackClaim } from './packing.js';
 import type { Wakeups } from './wakeups.js';
 
 export function createOutbox(channel: Channel, wakeups: Wakeups, clock: Clock): Outbox {
@@ -20,11 +20,11 @@ export function createOutbox(channel: Channel, wakeups: Wakeups, clock: Clock): 
 
     async claim(lane, { limit, maxBytes, ordered }) {
       const claim = await ask('claims.claim', lane, { limit, maxBytes, ordered }, clock.now());
-      return { deliveries: claim.deliveries.map(unpackDelivery), more: claim.more };
+      return { deliveries: unpackClaim(claim.deliveries), more: claim.more };
     },
 
     async claimProbe(lane, ordered) {
-      return (await ask('claims.claimProbe', lane, ordered)).map(unpackDelivery);
+      return unpackClaim(await ask('claims.claimProbe', lane, ordered));
     },
 
     async settle(lane, settlements) {

@@ -20,6 +20,9 @@ export type PackedDelivery = [
   progress: string | null,
 ];
 
+/** `text` has two lines for each delivery: its event's metadata, and the body. */
+export type PackedClaim = [positions: number[], progresses: (string | null)[], text: string];
+
 /** A bare position means delivered. */
 export type PackedSettlement =
   | number
@@ -39,6 +42,19 @@ export function unpackDelivery([position, metadata, body, progress]: PackedDeliv
     event: unpackEvent(metadata, body),
     progress: unpackProgress(progress),
   };
+}
+
+/** The bodies stay slices of the one text, which spares the collector from copying each. */
+export function unpackClaim([positions, progresses, text]: PackedClaim): Delivery[] {
+  const lines = text.split('\n');
+  return positions.map((position, at) =>
+    unpackDelivery([
+      position,
+      lines[2 * at] ?? '',
+      lines[2 * at + 1] ?? '',
+      progresses[at] ?? null,
+    ]),
+  );
 }
 
 export function packSettlement(settlement: Settlement): PackedSettlement {

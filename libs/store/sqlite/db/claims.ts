@@ -1,5 +1,5 @@
 import type { ClaimRequest } from '../../ports/outbox.js';
-import type { PackedDelivery, PackedSettlement } from '../packing.js';
+import type { PackedClaim, PackedSettlement } from '../packing.js';
 import { STEP_ROWS, takeSerials, type Database } from './database.js';
 import { COLUMNS, UNTRIED, bytesOf, type Deliveries, type DeliveryRow } from './deliveries.js';
 import type { Lane, Lanes } from './lanes.js';
@@ -32,9 +32,9 @@ export class Claims {
     name: string,
     { limit, maxBytes, ordered }: ClaimRequest,
     now: number,
-  ): { deliveries: PackedDelivery[]; more: boolean } {
+  ): { deliveries: PackedClaim; more: boolean } {
     const lane = this.lanes.find(name);
-    if (!lane) return { deliveries: [], more: false };
+    if (!lane) return { deliveries: this.deliveries.packAll([]), more: false };
     const taken = this.beginClaim(lane);
     let bytes = 0;
     let more = false;
@@ -50,19 +50,19 @@ export class Claims {
       take(lane, rows, taken);
       if (row.state === UNTRIED) lane.cursor = row.position;
     }
-    return { deliveries: taken.map((row) => this.deliveries.pack(row)), more };
+    return { deliveries: this.deliveries.packAll(taken), more };
   }
 
-  claimProbe(name: string, ordered: boolean): PackedDelivery[] {
+  claimProbe(name: string, ordered: boolean): PackedClaim {
     const lane = this.lanes.find(name);
-    if (!lane) return [];
+    if (!lane) return this.deliveries.packAll([]);
     const taken = this.beginClaim(lane);
     for (const row of ordered ? this.deliveries.pending(lane, 0) : this.probes(lane)) {
       if (!lane.claimed.has(row.position)) take(lane, this.withItsBatch(lane, row), taken);
       // Nothing overtakes the head of an ordered lane, even while it is claimed.
       if (ordered || taken.length > 0) break;
     }
-    return taken.map((row) => this.deliveries.pack(row));
+    return this.deliveries.packAll(taken);
   }
 
   settle(name: string, settlements: readonly PackedSettlement[], now: number): void {

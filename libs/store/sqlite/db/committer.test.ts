@@ -55,7 +55,7 @@ test('a bad call fails only itself, and the others take effect once', () => {
   ]);
   expect(answers).toMatchObject([
     { value: undefined },
-    { value: { deliveries: [expect.arrayContaining([2])] } },
+    { value: { deliveries: [[2], [null], expect.any(String)] } },
     { value: { stale: false } },
     { failure: expect.stringContaining('NOT NULL'), unavailable: false },
     { value: { matched: 3, delivered: 1, pending: 2 } },

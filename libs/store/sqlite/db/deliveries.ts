@@ -1,4 +1,4 @@
-import type { PackedDelivery } from '../packing.js';
+import type { PackedClaim, PackedDelivery } from '../packing.js';
 import { STEP_ROWS, type Database } from './database.js';
 import type { Lane, Lanes } from './lanes.js';
 
@@ -27,6 +27,11 @@ const PENDING_IN_ORDER = `
   SELECT ${COLUMNS} FROM deliveries WHERE lane = ? AND state = ${RETRYING}
   ORDER BY position`;
 
+// CROSS JOIN fixes the order of the loops, and with it the order of the lines.
+const LINES_OF_EVENTS = `
+  SELECT group_concat(metadata || char(10) || body, char(10)) AS text, count(*) AS count
+  FROM json_each(?) CROSS JOIN events ON serial = value`;
+
 export function bytesOf(rows: readonly { bytes: number }[]): number {
   return rows.reduce((sum, { bytes }) => sum + bytes, 0);
 }
@@ -49,6 +54,14 @@ export class Deliveries {
       event,
     );
     return [position, metadata, body, progress];
+  }
+
+  packAll(rows: readonly DeliveryRow[]): PackedClaim {
+    if (rows.length === 0) return [[], [], ''];
+    const serials = JSON.stringify(rows.map(({ event }) => event));
+    const { text, count } = this.db.one<{ text: string; count: number }>(LINES_OF_EVENTS, serials);
+    if (count !== rows.length) throw new Error('the store is damaged: a delivery has no event');
+    return [rows.map(({ position }) => position), rows.map(({ progress }) => progress), text];
   }
 
   /** The caller counts it. */
