@@ -7,6 +7,7 @@ import { afterNewOutput, enabledByHand } from './health/health.js';
 import type { LaneContext } from './lane/context.js';
 import { Lane } from './lane/lane.js';
 import { unroutedCounter } from './lane/ledger.js';
+import { Traffic } from './lane/traffic.js';
 
 /** How long the answer to a save waits for the output to be set up. */
 const PREPARE_WAIT_MS = 2000;
@@ -22,6 +23,7 @@ export class Engine implements DestinationControl {
   private readonly known = new Map<string, Destination>();
   private readonly preparing = new Map<string, Promise<void>>();
   private readonly chores = new Set<Promise<void>>();
+  private readonly traffic = new Traffic();
   private subscriptions: Cancel[] = [];
 
   constructor(private readonly context: EngineContext) {}
@@ -125,7 +127,12 @@ export class Engine implements DestinationControl {
   private laneOf(destination: Destination): Lane {
     let lane = this.lanes.get(destination.key);
     if (!lane) {
-      lane = new Lane(destination, this.context.health.of(destination.key), this.context);
+      lane = new Lane(
+        destination,
+        this.context.health.of(destination.key),
+        this.context,
+        this.traffic,
+      );
       this.lanes.set(destination.key, lane);
     }
     return lane;

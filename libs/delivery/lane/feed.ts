@@ -26,6 +26,8 @@ export interface Appetite {
 /** Claims a lane's deliveries a little ahead of need, so that sending never waits for the store. */
 export class Feed {
   private ready: Delivery[] = [];
+  /** How many at the start of `ready` are taken. Removing each would move all the others. */
+  private taken = 0;
   private heldBytes = 0;
   private mayHaveWork = false;
   private claiming?: Promise<void>;
@@ -42,7 +44,7 @@ export class Feed {
   ) {}
 
   get size(): number {
-    return this.ready.length;
+    return this.ready.length - this.taken;
   }
 
   get isClaiming(): boolean {
@@ -50,7 +52,7 @@ export class Feed {
   }
 
   get isExhausted(): boolean {
-    return !this.mayHaveWork && !this.claiming && this.ready.length === 0;
+    return !this.mayHaveWork && !this.claiming && this.size === 0;
   }
 
   expectWork(expected = true): void {
@@ -58,17 +60,23 @@ export class Feed {
   }
 
   /** What is claimed and not yet taken, in the order in which it should go. */
-  get waiting(): readonly Delivery[] {
+  get waiting(): Delivery[] {
+    if (this.taken > 0) this.ready = this.ready.slice(this.taken);
+    this.taken = 0;
     return this.ready;
   }
 
   take(count: number): Delivery[] {
-    return this.ready.splice(0, count);
+    const deliveries = this.ready.slice(this.taken, this.taken + count);
+    this.taken += deliveries.length;
+    // Lets go of their bodies now and then, and always at the end.
+    if (this.taken >= this.size) this.ready = this.waiting;
+    return deliveries;
   }
 
   takeThese(deliveries: Delivery[]): Delivery[] {
     const taken = new Set(deliveries);
-    this.ready = this.ready.filter((delivery) => !taken.has(delivery));
+    this.ready = this.waiting.filter((delivery) => !taken.has(delivery));
     return deliveries;
   }
 
@@ -79,8 +87,8 @@ export class Feed {
 
   /** Gives back what was claimed ahead. The next claim sees every result up to now. */
   rewind(): void {
-    if (this.ready.length > 0) this.mayHaveWork = true;
-    this.release(this.ready);
+    if (this.size > 0) this.mayHaveWork = true;
+    this.release(this.waiting);
     this.ready = [];
     this.claimSize = 0;
     this.rewinds++;
@@ -89,12 +97,12 @@ export class Feed {
   refill({ capacity, least, prefetch, hungry, ordered, probe }: Appetite): void {
     if (this.claiming || !this.mayHaveWork) return;
     if (this.heldBytes > MAX_HELD_BYTES || this.ledger.unwritten > MAX_UNWRITTEN) return;
-    const starved = hungry && this.ready.length === 0;
+    const starved = hungry && this.size === 0;
     if (!prefetch && !starved) return;
 
     const wanted = prefetch ? Math.max(capacity, this.claimSize * (starved ? 2 : 1)) : capacity;
     const limit = Math.min(wanted, MAX_CLAIM);
-    if (this.ready.length > limit / 2 && this.ready.length >= least) return;
+    if (this.size > limit / 2 && this.size >= least) return;
     this.claimSize = limit;
     this.claiming = this.claim(limit, ordered, probe).then(() => {
       this.claiming = undefined;
@@ -133,7 +141,7 @@ export class Feed {
       this.mayHaveWork = true;
       return this.release(claim.deliveries);
     }
-    this.ready.push(...claim.deliveries);
+    this.waiting.push(...claim.deliveries);
     if (claim.more) this.mayHaveWork = true;
     else this.claimSize = Math.min(this.claimSize, claim.deliveries.length);
   }

@@ -11,6 +11,7 @@ import { Judge } from './judge.js';
 import { Ledger } from './ledger.js';
 import { Outlet } from './outlet.js';
 import { Pacer } from './pacer.js';
+import type { Traffic } from './traffic.js';
 import { Turn } from './turn.js';
 
 /** After this long without an attempt, a lane gives up its connections and its lease. */
@@ -49,9 +50,10 @@ export class Lane {
     private destination: Destination,
     private readonly health: SharedHealth,
     private readonly context: LaneContext,
+    private readonly traffic: Traffic,
   ) {
-    const advance = (): void => this.advance();
-    this.ledger = new Ledger(destination.key, context, advance);
+    const { advance } = this;
+    this.ledger = new Ledger(destination.key, context, traffic, advance);
     this.feed = new Feed(destination.key, context, this.ledger, advance);
     this.judge = new Judge(health, this.ledger);
     this.turn = new Turn(destination.key, context);
@@ -107,7 +109,7 @@ export class Lane {
     await this.turn.giveUp();
   }
 
-  private advance(): void {
+  private readonly advance = (): void => {
     if (this.stopped) return;
     const now = this.context.clock.now();
     const gate = gateOf(this.health.current, this.destination.policy);
@@ -127,7 +129,7 @@ export class Lane {
 
     const holdsClaims = this.feed.size > 0 || this.feed.isClaiming || this.ledger.unwritten > 0;
     if (this.inFlight === 0 && !holdsClaims) this.tidy(now);
-  }
+  };
 
   private get runsHere(): boolean {
     const { enabled, output } = this.destination;
@@ -172,10 +174,10 @@ export class Lane {
       const batch =
         batchWaitMs === undefined ? undefined : this.batcher.next(this.feed.waiting, batchSize);
       const gatheredAt = batch?.isOpen ? this.batcher.dueAt(batchWaitMs ?? 0, now) : 0;
-      if (now < gatheredAt || !this.pacer.take(rate, now)) {
-        this.alarm.ringBy(Math.max(gatheredAt, Math.ceil(this.pacer.nextAt(rate))));
-        break;
-      }
+      const dueAt = Math.max(gatheredAt, this.pacer.nextAt(rate));
+      if (now < dueAt) this.alarm.ringBy(Math.ceil(dueAt));
+      if (now < dueAt || !this.traffic.mayStart(this.advance)) break;
+      this.pacer.sent(rate, now);
       this.batcher.sent();
       this.attempt(batch ? this.feed.takeThese(batch.members) : this.feed.take(batchSize), now);
     }

@@ -2,14 +2,13 @@ import { delay, errorMessage, type Cancel } from '#core';
 import type { Settlement } from '#store';
 import { ATTEMPTS_PREFIX } from '../attempts.js';
 import { STORE_RETRY_MS, type LaneContext } from './context.js';
+import type { Traffic } from './traffic.js';
 
-/** What is not yet written when the process is killed is delivered again. */
-const WRITE_DELAY_MS = 10;
 const FULL_BATCH = 512;
 
 export const unroutedCounter = (lane: string): string => `unrouted/${lane}`;
 
-/** Collects a lane's results and writes them to the store in batches. */
+/** Writes a lane's results in batches. What a crash finds unwritten is delivered again. */
 export class Ledger {
   private settlements: Settlement[] = [];
   private attempts: string[] = [];
@@ -23,6 +22,7 @@ export class Ledger {
   constructor(
     private readonly lane: string,
     private readonly context: LaneContext,
+    private readonly traffic: Traffic,
     private readonly onWritten: () => void,
   ) {}
 
@@ -34,7 +34,9 @@ export class Ledger {
   settle(settlement: Settlement): void {
     if (this.abandoned) return;
     if (this.settlements.push(settlement) === FULL_BATCH) void this.flush();
-    else this.cancelTimer ??= this.context.clock.after(WRITE_DELAY_MS, () => void this.flush());
+    if (this.cancelTimer) return;
+    this.traffic.unwrittenLanes++;
+    this.cancelTimer = this.context.clock.after(this.traffic.writeDelayMs, () => void this.flush());
   }
 
   record(attempt: string): void {
@@ -54,8 +56,15 @@ export class Ledger {
   /** Stops writing. Deliveries that stay unsettled are claimed again after a restart. */
   abandon(): Promise<void> {
     this.abandoned = true;
-    this.cancelTimer?.();
+    this.stopTimer();
     return this.writing;
+  }
+
+  private stopTimer(): void {
+    if (!this.cancelTimer) return;
+    this.cancelTimer();
+    this.cancelTimer = undefined;
+    this.traffic.unwrittenLanes--;
   }
 
   private async write(): Promise<void> {
@@ -64,8 +73,7 @@ export class Ledger {
     this.attempts = [];
     this.unrouted = 0;
     this.nextWrite = undefined;
-    this.cancelTimer?.();
-    this.cancelTimer = undefined;
+    this.stopTimer();
     if (settlements.length === 0 || this.abandoned) return;
 
     this.inWrite = settlements.length;

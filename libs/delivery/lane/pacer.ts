@@ -9,10 +9,8 @@ export class Pacer {
     return perSecond === undefined ? 0 : this.lastAt + 1000 / perSecond;
   }
 
-  take(perSecond: number | undefined, now: number): boolean {
+  sent(perSecond: number | undefined, now: number): void {
     const dueAt = this.nextAt(perSecond);
-    if (now < dueAt) return false;
     this.lastAt = now - dueAt > CATCH_UP_MS ? now : dueAt;
-    return true;
   }
 }

@@ -5,6 +5,9 @@ import type { HttpRequest } from './request.js';
 // The attempt's deadline is the only limit, which also spares undici's timers.
 const NO_TIMEOUTS = { headersTimeout: 0, bodyTimeout: 0 };
 
+/** Unless the receiver names its own. A socket that it closed sooner costs only a new dial. */
+const KEEP_ALIVE_MS = 30_000;
+
 /** One socket at a time, dialled when needed, for one request at a time. */
 export class Connection {
   /** Whether the present socket has carried an answer. */
@@ -15,6 +18,7 @@ export class Connection {
   constructor(origin: string, dial: buildConnector.connector) {
     this.client = new Client(origin, {
       ...NO_TIMEOUTS,
+      keepAliveTimeout: KEEP_ALIVE_MS,
       connect: (options, callback) => {
         this.isReused = false;
         // undici has no way to stop a dial, but its connector returns the socket.

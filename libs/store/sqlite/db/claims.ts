@@ -7,9 +7,6 @@ import type { Lane, Lanes } from './lanes.js';
 const DUE = `
   SELECT ${COLUMNS} FROM deliveries INDEXED BY retries_by_due
   WHERE lane = ? AND due_at <= ? ORDER BY due_at, position`;
-const UNTRIED_AFTER = `
-  SELECT ${COLUMNS} FROM deliveries
-  WHERE lane = ? AND state = ${UNTRIED} AND position > ? ORDER BY position`;
 const NEWEST_UNTRIED = `
   SELECT ${COLUMNS} FROM deliveries
   WHERE lane = ? AND state = ${UNTRIED} AND position > ? ORDER BY position DESC`;
@@ -39,8 +36,8 @@ export class Claims {
     let bytes = 0;
     let more = false;
     for (const row of ordered
-      ? this.deliveries.pending(lane, lane.cursor)
-      : this.ready(lane, now)) {
+      ? this.deliveries.pending(lane, lane.cursor, limit + 1)
+      : this.ready(lane, now, limit + 1)) {
       if (lane.claimed.has(row.position)) continue;
       if (row.dueAt !== null && row.dueAt > now) break;
       const rows = this.withItsBatch(lane, row);
@@ -57,7 +54,7 @@ export class Claims {
     const lane = this.lanes.find(name);
     if (!lane) return this.deliveries.packAll([]);
     const taken = this.beginClaim(lane);
-    for (const row of ordered ? this.deliveries.pending(lane, 0) : this.probes(lane)) {
+    for (const row of ordered ? this.deliveries.pending(lane, 0, 1) : this.probes(lane)) {
       if (!lane.claimed.has(row.position)) take(lane, this.withItsBatch(lane, row), taken);
       // Nothing overtakes the head of an ordered lane, even while it is claimed.
       if (ordered || taken.length > 0) break;
@@ -138,9 +135,9 @@ export class Claims {
     return taken;
   }
 
-  private *ready({ number, cursor }: Lane, now: number): Generator<DeliveryRow> {
-    yield* this.db.each<DeliveryRow>(DUE, number, now);
-    yield* this.db.each<DeliveryRow>(UNTRIED_AFTER, number, cursor);
+  private *ready(lane: Lane, now: number, step: number): Generator<DeliveryRow> {
+    yield* this.db.each<DeliveryRow>(DUE, lane.number, now);
+    yield* this.deliveries.untried(lane, lane.cursor, step);
   }
 
   private *probes({ number, cursor }: Lane): Generator<DeliveryRow> {

@@ -69,7 +69,10 @@ test('a full store refuses events and says so, still delivers, and recovers with
   const full = { failure: 'database or disk is full', unavailable: true };
   committer.run([big()]);
   db.sqlite.pragma(`max_page_count = ${db.pragma('page_count')}`);
-  expect(committer.run([big(), claim(1)])).toMatchObject([full, { value: { deliveries: [{}] } }]);
+  expect(committer.run([big(), claim(1)])).toMatchObject([
+    full,
+    { value: { deliveries: [[expect.any(Number)], [null], expect.any(String)] } },
+  ]);
   expect(committer.run([check, check])).toEqual([full, full]);
 
   db.sqlite.pragma('max_page_count = 100000');

@@ -32,6 +32,15 @@ const LINES_OF_EVENTS = `
   SELECT group_concat(metadata || char(10) || body, char(10)) AS text, count(*) AS count
   FROM json_each(?) CROSS JOIN events ON serial = value`;
 
+// One JSON text, because the driver takes longer to build a row than SQLite takes to find it.
+const UNTRIED_AFTER = `
+  SELECT json_group_array(json_array(position, event, bytes, queued_at)) AS rows FROM (
+    SELECT position, event, bytes, queued_at FROM deliveries
+    WHERE lane = ? AND state = ${UNTRIED} AND position > ? ORDER BY position LIMIT ?)`;
+const HAS_RETRIES = `SELECT 1 FROM deliveries WHERE lane = ? AND state = ${RETRYING} LIMIT 1`;
+const REMOVE_UNTRIED = `
+  DELETE FROM deliveries WHERE lane = ? AND state = ${UNTRIED} AND position BETWEEN ? AND ?`;
+
 export function bytesOf(rows: readonly { bytes: number }[]): number {
   return rows.reduce((sum, { bytes }) => sum + bytes, 0);
 }
@@ -44,8 +53,31 @@ export class Deliveries {
   ) {}
 
   /** Oldest first, without the untried ones up to `cursor`. */
-  pending({ number }: Lane, cursor: number): Generator<DeliveryRow> {
-    return this.db.each(PENDING_IN_ORDER, number, cursor, number);
+  pending(lane: Lane, cursor: number, step = STEP_ROWS): Generator<DeliveryRow> {
+    if (!this.db.get(HAS_RETRIES, lane.number)) return this.untried(lane, cursor, step);
+    return this.db.each(PENDING_IN_ORDER, lane.number, cursor, lane.number);
+  }
+
+  /** Those beyond `cursor`, oldest first, read `step` at a time. */
+  *untried({ number }: Lane, cursor: number, step: number): Generator<DeliveryRow> {
+    for (let after = cursor, isFull = true; isFull;) {
+      const { rows } = this.db.one<{ rows: string }>(UNTRIED_AFTER, number, after, step);
+      const found = JSON.parse(rows) as [number, number, number, number][];
+      for (const [position, event, bytes, queuedAt] of found) {
+        yield {
+          state: UNTRIED,
+          position,
+          event,
+          bytes,
+          queuedAt,
+          progress: null,
+          dueAt: null,
+          batch: null,
+        };
+        after = position;
+      }
+      isFull = found.length === step;
+    }
   }
 
   pack({ position, event, progress }: DeliveryRow): PackedDelivery {
@@ -72,6 +104,15 @@ export class Deliveries {
     );
   }
 
+  /** First deliveries, as pairs of an event's serial and its bytes. The caller counts them. */
+  enqueueNew({ number }: Lane, events: readonly [number, number][], now: number): void {
+    this.db.run(
+      `INSERT INTO deliveries (lane, state, position, event, bytes, queued_at)
+       SELECT ?, 0, key, key, value, ? FROM json_each(?)`,
+      ...[number, now, `{${events.map(([serial, bytes]) => `"${serial}":${bytes}`).join()}}`],
+    );
+  }
+
   /** The caller counts it. */
   remove(laneNumber: number, { state, position }: Pick<DeliveryRow, 'state' | 'position'>): void {
     const sql = 'DELETE FROM deliveries WHERE lane = ? AND state = ? AND position = ?';
@@ -80,7 +121,7 @@ export class Deliveries {
 
   deliver({ number }: Lane, rows: readonly DeliveryRow[]): void {
     if (rows.length === 0) return;
-    for (const row of rows) this.remove(number, row);
+    this.removeInRuns(number, rows);
     this.loosenEvents(rows);
     const count = rows.length;
     this.lanes.tally(number, { pending: -count, delivered: count, bytes: -bytesOf(rows) });
@@ -142,6 +183,23 @@ export class Deliveries {
     this.loosenEvents(rows);
     if (rows.length < STEP_ROWS) this.db.run('DELETE FROM lanes WHERE number = ?', lane.number);
     return true;
+  }
+
+  /** A busy lane's positions mostly follow one another, and one statement removes such a run. */
+  private removeInRuns(laneNumber: number, rows: readonly DeliveryRow[]): void {
+    const untried: number[] = [];
+    for (const row of rows) {
+      if (row.state === UNTRIED) untried.push(row.position);
+      else this.remove(laneNumber, row);
+    }
+    untried.sort((a, b) => a - b);
+    let first: number | undefined;
+    untried.forEach((position, index) => {
+      first ??= position;
+      if (untried[index + 1] === position + 1) return;
+      this.db.run(REMOVE_UNTRIED, laneNumber, first, position);
+      first = undefined;
+    });
   }
 
   /** Tells retention which of the events that it passed over are worth another look. */

@@ -21,7 +21,7 @@ export class Intake {
     if (totals.revision !== revision) return { stale: true };
 
     const duplicates: number[] = [];
-    const added = new Map<Lane, { count: number; bytes: number }>();
+    const added = new Map<Lane, [serial: number, bytes: number][]>();
     const seenAfter = now - dedupeWindowMs;
     const givenHere = new Set<string>();
     let serial = totals.serial;
@@ -52,16 +52,16 @@ export class Intake {
         ...[serial, id, Number(idIsGiven), account, publisher, now, laneList, metadata, body],
       );
       for (const lane of lanes) {
-        this.deliveries.enqueue(lane, serial, serial, bytes, now);
-        const sum = added.get(lane) ?? { count: 0, bytes: 0 };
-        sum.count++;
-        sum.bytes += bytes;
-        added.set(lane, sum);
+        const owed = added.get(lane);
+        if (owed) owed.push([serial, bytes]);
+        else added.set(lane, [[serial, bytes]]);
       }
     }
 
-    for (const [{ number }, { count, bytes }] of added) {
-      this.lanes.tally(number, { matched: count, pending: count, bytes });
+    for (const [lane, owed] of added) {
+      this.deliveries.enqueueNew(lane, owed, now);
+      const bytes = owed.reduce((sum, [, size]) => sum + size, 0);
+      this.lanes.tally(lane.number, { matched: owed.length, pending: owed.length, bytes });
     }
     if (serial > totals.serial) {
       this.db.run(
