@@ -3,12 +3,11 @@ import type { Socket } from 'node:net';
 const END_OF_HEAD = '\r\n\r\n';
 
 /**
- * Splits a connection into HTTP/1.1 requests or responses at a fraction of the cost of node:http.
+ * Splits a connection into HTTP/1.1 responses at a fraction of the cost of node:http.
  * It knows only bodies with a length: a chunked one ends the connection, and so voids the run.
  */
 export function readMessages(socket: Socket, take: (head: string, body: string) => void): void {
   let text = '';
-  let isInvited = false;
   socket.setNoDelay(true).on('data', (chunk: Buffer) => {
     text += chunk.toString('latin1');
     for (let end; (end = text.indexOf(END_OF_HEAD)) >= 0;) {
@@ -20,16 +19,9 @@ export function readMessages(socket: Socket, take: (head: string, body: string) 
       }
       const from = end + END_OF_HEAD.length;
       const to = from + Number(length ?? 0);
-      if (text.length < to) {
-        if (!isInvited && /\nexpect: *100-continue/i.test(head)) {
-          isInvited = true;
-          socket.write(`HTTP/1.1 100 Continue${END_OF_HEAD}`);
-        }
-        return;
-      }
+      if (text.length < to) return;
       const body = text.slice(from, to);
       text = text.slice(to);
-      isInvited = false;
       take(head, body);
     }
   });

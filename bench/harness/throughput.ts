@@ -2,8 +2,8 @@ import type { Round, Sample } from './scenario.js';
 import type { Stage } from './stage.js';
 import { cpuMeter, now } from './usage.js';
 
-const ROUND_SECONDS = 2.2;
-const FIRST_COUNT = 4000;
+const ROUND_SECONDS = 2;
+const FIRST_COUNT = 12_000;
 const MAX_COUNT = 200_000;
 /** Counts are whole batches, and whole fan-outs. */
 const STEP = 100;
@@ -23,20 +23,22 @@ export async function timed(count: number, of: Watched, work: () => unknown): Pr
 }
 
 /**
- * Warms a side up with a short round and a full one. Each round is sized by the rate of the one
- * before, so that a fast side and a slow one run for about as long.
+ * Each round is sized by the rate of the one before, so that a fast side and a slow one run for
+ * about as long. It follows an untimed run-up, because V8 shrinks the heap of a process that has
+ * been idle while the other sides had their turn.
  */
 export async function warmedUp(
   stage: Stage,
   move: (count: number) => Promise<Sample>,
 ): Promise<Round> {
   let count = FIRST_COUNT;
+  const sized = (events: number): number => Math.ceil(stage.scaled(events) / STEP) * STEP;
   const round: Round = async () => {
-    const sample = await move(Math.ceil(stage.scaled(count) / STEP) * STEP);
+    await move(sized(count / 2));
+    const sample = await move(sized(count));
     count = Math.min(MAX_COUNT, (sample.rate ?? 0) * ROUND_SECONDS);
     return sample;
   };
-  await round();
   await round();
   return round;
 }

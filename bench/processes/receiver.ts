@@ -1,14 +1,12 @@
 /** The HTTP receiver of every side. `/N` is the Nth endpoint, and `/hang` never answers. */
-import { createServer, type Socket } from 'node:net';
+import { createServer } from 'node:http';
+import type { Socket } from 'node:net';
 import { obey } from '../harness/child.js';
-import { readMessages } from '../harness/http-messages.js';
 import { numberIn } from '../harness/payload.js';
 import { Tally } from '../harness/tally.js';
 import { now } from '../harness/usage.js';
 
 const STALL_MS = 30_000;
-const TAKEN = Buffer.from('HTTP/1.1 204 No Content\r\n\r\n');
-const GONE = Buffer.from('HTTP/1.1 410 Gone\r\ncontent-length: 0\r\n\r\n');
 
 let tally = new Tally(0);
 let endpoints = 1;
@@ -18,25 +16,32 @@ let arrivals: number[] | undefined;
 let onComplete: (() => void) | undefined;
 const hanging = new Set<Socket>();
 
-function record(endpoint: number, head: string, body: string): void {
-  if (needsSignature && !head.includes('\nwebhook-signature: v1,')) return;
+function record(endpoint: number, body: string): void {
   const n = numberIn(body) * endpoints + endpoint;
   if (!tally.add(n)) return;
   if (arrivals) arrivals[n] = now();
   if (tally.missing === 0) onComplete?.();
 }
 
-const server = createServer((socket) => {
-  // Senders reset connections when they stop. An event lost that way shows in the tally.
-  socket.on('error', () => undefined);
-  readMessages(socket, (head, body) => {
-    if (head.startsWith('POST /hang ')) {
-      hanging.add(socket);
-      socket.once('close', () => hanging.delete(socket));
-      return;
-    }
-    socket.write(isGone ? GONE : TAKEN);
-    if (!isGone) record(Number.parseInt(head.slice('POST /'.length, 16), 10), head, body);
+/** Answers with a status, or with nothing for a request that is to hang. */
+function take(socket: Socket, path: string, isSigned: boolean, body: string): number | undefined {
+  if (path === '/hang') {
+    hanging.add(socket);
+    socket.once('close', () => hanging.delete(socket));
+    return undefined;
+  }
+  if (isGone) return 410;
+  if (isSigned || !needsSignature) record(Number.parseInt(path.slice(1), 10), body);
+  return 204;
+}
+
+const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
+  const { socket, url = '', headers } = request;
+  let body = '';
+  request.on('data', (chunk: Buffer) => (body += chunk.toString('latin1')));
+  request.on('end', () => {
+    const status = take(socket, url, 'webhook-signature' in headers, body);
+    if (status) response.writeHead(status).end();
   });
 });
 

@@ -6,11 +6,14 @@ import type { Engine, EngineContext } from './engine.js';
 const RETENTION_INTERVAL_MS = 1000;
 /** Leaves the rest of each interval to publishing and delivery. */
 const RETENTION_BUDGET_MS = 400;
+/** With nothing left to remove, it looks less often, unless the retention is short itself. */
+const LONGEST_RETENTION_REST_MS = 10_000;
 const ORPHAN_INTERVAL_MS = 600_000;
 
 /** The scheduled work that keeps the store from growing. */
 export class Housekeeping {
   private firstPurge?: Promise<void>;
+  private caughtUpAt = 0;
 
   constructor(private readonly context: EngineContext & { replica: Replica; engine: Engine }) {}
 
@@ -32,6 +35,12 @@ export class Housekeeping {
     const { store, clock, settings } = this.context;
     const now = clock.now();
     const kept = settings();
+    const shortest = Math.min(
+      kept.event_retention_ms,
+      kept.attempt_retention_ms,
+      kept.dead_letter_retention_ms,
+    );
+    if (now - this.caughtUpAt < Math.min(shortest / 10, LONGEST_RETENTION_REST_MS)) return;
     const rules = {
       eventsBefore: now - kept.event_retention_ms,
       idsBefore: now - kept.dedupe_window_ms,
@@ -43,6 +52,7 @@ export class Housekeeping {
     while (more && clock.now() - now < RETENTION_BUDGET_MS) {
       more = await store.retention.step(rules);
     }
+    if (!more) this.caughtUpAt = now;
   }
 
   /** Finishes deletions that a crash cut short. */

@@ -1,4 +1,4 @@
-import type { Dispatcher } from 'undici';
+import { util, type Dispatcher } from 'undici';
 import { errorCode, type Cancel, type Clock } from '#core';
 import { ABANDONED } from '../outcomes.js';
 import { KEPT_BODY_BYTES, isSuccess, type HttpAnswer } from './answer.js';
@@ -48,31 +48,30 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.cut(new Error(ABANDONED));
   }
 
-  /** undici tells the form of a handler by this method. */
-  onRequestStart(): void {}
+  onConnect(): void {}
 
-  onResponseStart(
-    _: unknown,
-    statusCode: number,
-    headers: Record<string, string | string[] | undefined>,
-  ): void {
-    if (statusCode < 200) return;
-    const answer = { statusCode, retryAfter: headers['retry-after']?.toString() };
+  /** undici's older form of handler, which unlike the newer does not parse every header. */
+  onHeaders(statusCode: number, rawHeaders: Buffer[]): boolean {
+    if (statusCode < 200) return true;
+    const headers = isSuccess(statusCode) ? undefined : util.parseHeaders(rawHeaders);
+    const answer = { statusCode, retryAfter: headers?.['retry-after']?.toString() };
     this.answer = answer;
     const needsBody = this.request.answerBytes !== undefined;
     if (needsBody || !isSuccess(statusCode)) this.kept = [];
     // Most bodies arrive with their headers, and have ended by then.
     if (!needsBody) void NOW.then(() => this.awaitBody(answer));
+    return true;
   }
 
-  onResponseData(_: unknown, chunk: Buffer): void {
+  onData(chunk: Buffer): boolean {
     const keptBytes = this.request.answerBytes ?? KEPT_BODY_BYTES;
     this.kept?.push(Buffer.from(chunk.subarray(0, Math.max(0, keptBytes - this.bodyBytes))));
     this.bodyBytes += chunk.length;
     if (this.bodyBytes > (this.kept ? keptBytes : DRAINED_BODY_BYTES)) this.abandon();
+    return true;
   }
 
-  onResponseEnd(): void {
+  onComplete(): void {
     const { connection } = this;
     if (!connection) return;
     connection.isReused = true;
@@ -80,7 +79,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.finish();
   }
 
-  onResponseError(_: unknown, error: Error): void {
+  onError(error: Error): void {
     const { connection } = this;
     if (connection?.isReused && !this.answer && CLOSED_BY_PEER.has(errorCode(error) ?? '')) {
       // The receiver closed an idle socket just as the request left. A new one is not reused, so
