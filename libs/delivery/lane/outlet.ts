@@ -6,6 +6,8 @@ import { Alarm } from './alarm.js';
 const CLOSE_TIMEOUT_MS = 5000;
 
 class RunningAttempt implements Deadline {
+  /** Its index among the running attempts, or -1 once it has ended. */
+  place = -1;
   private expired = false;
   private abandon?: () => void;
 
@@ -32,7 +34,8 @@ export class Outlet {
   readonly sink: Sink;
   private readonly output: Output;
   private readonly connectTimeoutMs: number;
-  private readonly running = new Set<RunningAttempt>();
+  /** Not a `Set`, whose discarded tables would keep ended attempts and their bodies alive. */
+  private readonly running: RunningAttempt[] = [];
   /** One timer serves all deadlines, since few attempts ever reach theirs. */
   private readonly alarm: Alarm;
   private onDrained?: () => void;
@@ -60,7 +63,7 @@ export class Outlet {
     const timeoutMs = this.output.traits.timeoutMs ?? policy.request_timeout_ms;
     const endsAt = this.context.clock.now() + timeoutMs;
     const attempt = new RunningAttempt(events.length, timeoutMs, endsAt, done);
-    this.running.add(attempt);
+    attempt.place = this.running.push(attempt) - 1;
     this.alarm.ringBy(endsAt);
 
     const visible = events.map((event) => eventSeenBy(event, accountId));
@@ -79,7 +82,7 @@ export class Outlet {
 
   async close(): Promise<void> {
     const { clock, logger } = this.context;
-    if (this.running.size > 0) await new Promise<void>((resolve) => (this.onDrained = resolve));
+    if (this.running.length > 0) await new Promise<void>((resolve) => (this.onDrained = resolve));
     this.alarm.clear();
     try {
       await atMost(clock, CLOSE_TIMEOUT_MS, this.sink.close());
@@ -108,8 +111,11 @@ export class Outlet {
   }
 
   private end(attempt: RunningAttempt, outcomes: Outcome[]): void {
-    if (!this.running.delete(attempt)) return;
-    if (this.running.size === 0) this.onDrained?.();
+    if (attempt.place === -1) return;
+    const last = this.running.pop();
+    if (last && last !== attempt) this.running[(last.place = attempt.place)] = last;
+    attempt.place = -1;
+    if (this.running.length === 0) this.onDrained?.();
     attempt.done(outcomes);
   }
 }
