@@ -1,4 +1,5 @@
 import { isIPv6 } from 'node:net';
+import { setFlagsFromString } from 'node:v8';
 import { destination, pino } from 'pino';
 import type { MainKey } from '#accounts';
 import { errorCode, errorMessage, systemClock, type Logger } from '#core';
@@ -24,6 +25,8 @@ export interface RunningServer {
 
 /** Runs the server until a signal stops it. A start that fails is one line and exit code 1. */
 export async function serve(values: SettingValues): Promise<void> {
+  // On a large machine V8 lets the heap grow to four times what is live before it collects.
+  setFlagsFromString('--heap-growing-percent=50');
   // Heard from the outset, so that a signal during the start also ends in a clean stop.
   const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   let server: RunningServer | undefined;

@@ -3,7 +3,9 @@ import type { Stage } from './stage.js';
 import { cpuMeter, now } from './usage.js';
 
 const ROUND_SECONDS = 2;
-const FIRST_COUNT = 12_000;
+/** V8 takes about this long under load to finish optimizing a server. */
+const WARM_UP_MS = 7000;
+const FIRST_COUNT = 8000;
 const MAX_COUNT = 200_000;
 /** Counts are whole batches, and whole fan-outs. */
 const STEP = 100;
@@ -39,6 +41,6 @@ export async function warmedUp(
     count = Math.min(MAX_COUNT, (sample.rate ?? 0) * ROUND_SECONDS);
     return sample;
   };
-  await round();
+  for (const end = now() + stage.scaled(WARM_UP_MS); now() < end;) await round();
   return round;
 }

@@ -5,9 +5,9 @@ import type { Scenario, Side } from '../harness/scenario.js';
 import { cpuMeter } from '../harness/usage.js';
 import { crowdOf, typeOf } from './registered.js';
 
-/** Long enough for the last outcomes to be stored and for idle connections to close. */
-const CALMING_MS = 5000;
-const WATCH_MS = 5000;
+/** Long enough for the last outcomes to be stored and for the heap to be collected. */
+const CALMING_MS = 15_000;
+const WATCH_MS = 10_000;
 
 const resting: Side = {
   name: 'idle',

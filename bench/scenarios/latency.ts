@@ -8,15 +8,15 @@ import type { Sample, Scenario, Side } from '../harness/scenario.js';
 import { percentile } from '../harness/statistics.js';
 import { now } from '../harness/usage.js';
 
-const EVENTS = 1500;
+const EVENTS = 3000;
 const WARM_UP_EVENTS = 5000;
 const INTERVAL_MS = 2;
 /** Time to set every timer before the first is due. */
 const LEAD_MS = 50;
-const CALMING_MS = 500;
+const CALMING_MS = 1000;
 const HANGING = 100;
-/** Requests that already hang at each endpoint when a round begins. */
-const STUCK_EACH = 20;
+/** Requests that hang at each endpoint when a round begins: all that its concurrency allows. */
+const STUCK_EACH = 32;
 
 const stuckType = (n: number): string => `stuck.type${n % HANGING}`;
 const liveType = (n: number): string => `live.type${n % HANGING}`;
@@ -44,8 +44,13 @@ async function paced(producers: Producers, receiver: Receiver, count: number): P
 /** Answers with a function that removes them, so that they cost the other side's round nothing. */
 async function hang(relay: Relay, receiver: Receiver, each: number): Promise<() => Promise<void>> {
   const uri = receiver.url('hang');
+  const delivery = { request_timeout_ms: 30_000 };
   const webhooks = await relay.addWebhooks(
-    Array.from({ length: HANGING }, (_, n) => ({ hook: [stuckType(n), liveType(n)], uri })),
+    Array.from({ length: HANGING }, (_, n) => ({
+      hook: [stuckType(n), liveType(n)],
+      uri,
+      delivery,
+    })),
   );
   const stuck = batchesOf(0, HANGING * each, (n) => eventOf(n, stuckType(n)));
   await relay.producers.sendAll(relay.producers.requests(stuck));
@@ -71,6 +76,7 @@ function publishing(name: string, isHanging: boolean): Side {
       await receiver.time(warmUp.length, relay, () => producers.sendAll(warmUp, 16));
       return async () => {
         const end = isHanging ? await hang(relay, receiver, stage.scaled(STUCK_EACH)) : undefined;
+        await pause(stage.scaled(CALMING_MS));
         const sample = await paced(producers, receiver, stage.scaled(EVENTS));
         await end?.();
         await relay.settled(...healthy);
