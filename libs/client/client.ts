@@ -3,6 +3,7 @@ import { Audit } from './audit.js';
 import { Backends } from './backends.js';
 import { Catalog } from './catalog.js';
 import { Events } from './events.js';
+import type { EdrSocket, SocketOptions } from './socket.js';
 import { SystemConfigs } from './system-configs.js';
 import { Tenant } from './tenant.js';
 import { Transport, type ClientOptions } from './transport.js';
@@ -33,6 +34,11 @@ export class EdrClient {
   /** The webhooks, backends and delivery policy of an account. */
   account(id: string): Tenant {
     return new Tenant(this.#transport, id);
+  }
+
+  /** A connection of its own to the server's WebSocket, for any action of the protocol. */
+  socket(options?: SocketOptions): Promise<EdrSocket> {
+    return this.#transport.socket(options);
   }
 
   /** The bytes of a backup file, for the master account. It has no deadline but `signal`. */

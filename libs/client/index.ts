@@ -19,6 +19,7 @@ export {
   type Verbosity,
 } from './events.js';
 export * from './listing.js';
+export { EdrSocket, SocketRefusal, type SocketOptions } from './socket.js';
 export * from './system-configs.js';
 export * from './tenant.js';
 export * from './types.js';

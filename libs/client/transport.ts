@@ -1,6 +1,7 @@
 import { isObject, readAnswer, type Answer } from './answer.js';
 import { EdrError } from './error.js';
 import { Listing, type ListOptions } from './listing.js';
+import { EdrSocket, type SocketOptions } from './socket.js';
 import type { JsonText } from './types.js';
 
 export interface ClientOptions {
@@ -127,6 +128,11 @@ export class Transport {
     }
     readAnswer(response, await response.text().catch(() => ''), this.url);
     throw new EdrError(`${this.url} did not answer with ${type}`, { status: response.status });
+  }
+
+  socket(options?: SocketOptions): Promise<EdrSocket> {
+    const target = { url: this.url, apiKey: this.#apiKey, timeoutMs: this.timeoutMs };
+    return EdrSocket.open(target, options);
   }
 
   async data<T>(method: Method, route: string, call?: Call): Promise<T> {
