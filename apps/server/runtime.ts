@@ -2,7 +2,7 @@ import { Accounts, Authenticator } from '#accounts';
 import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
-import { EventScanner, PublishLimits } from '#delivery';
+import { EventScanner, LiveEvents, PublishLimits } from '#delivery';
 import { BacklogWarden, Replayer, TestSender } from '#delivery';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
@@ -23,6 +23,7 @@ export interface Runtime {
   authenticator: Authenticator;
   auditor: Auditor;
   intake: Intake;
+  live: LiveEvents;
   /** Controllers ask for these by their classes. */
   providers: object[];
   start(): Promise<void>;
@@ -68,7 +69,8 @@ async function assemble(
   const scanner = new EventScanner(store.events, accounts);
   const defaultLimit = (): number | undefined => settings.edr().rate_limit_per_s;
   const limits = new PublishLimits({ accounts, counters: store.counters, defaultLimit, clock });
-  const intake = new Intake({ ...common, outbox: store.outbox, accounts, catalog, limits });
+  const live = new LiveEvents({ broadcast: store.broadcast, replica, clock, logger });
+  const intake = new Intake({ ...common, outbox: store.outbox, accounts, catalog, limits, live });
   const health = new HealthBoard({ ...common, announce });
   await health.load();
   const engine = new Engine({ ...common, health });
@@ -97,6 +99,7 @@ async function assemble(
     authenticator,
     auditor,
     intake,
+    live,
     providers: [
       accounts,
       authenticator,
@@ -104,6 +107,7 @@ async function assemble(
       auditLog,
       catalog,
       scanner,
+      live,
       ...eventServices({ ...common, health, intake, scanner }),
       systemConfig,
       backends,
@@ -133,7 +137,7 @@ async function assemble(
     async stop() {
       await intake.stop();
       await Promise.all([engine.stop(), housekeeping.stop()]);
-      await health.close();
+      await Promise.all([health.close(), live.stop()]);
       await store.close();
     },
   };

@@ -13,6 +13,8 @@ export { HealthBoard } from './health/health-board.js';
 export * from './housekeeping.js';
 export * from './lane-actions.js';
 export * from './lane-reports.js';
+export { LIVE_LISTENERS } from './live/audience.js';
+export * from './live/live-events.js';
 export * from './intake/intake.js';
 export * from './intake/publish-limits.js';
 export { readRequestBody, type RequestBody } from './intake/request-body.js';

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '#core';
+import { LIVE_LISTENERS } from '#delivery';
 import type { CommittedChange } from '#store';
 import { differences, type Difference, type Maskable } from '../differences.js';
 import { MASK } from '../secrets.js';
@@ -65,6 +66,8 @@ const DISCLOSURES: Record<string, Disclosure | undefined> = {
 
 export function describeChange(change: CommittedChange): AuditedChange | undefined {
   const { collection, id, before, after } = change;
+  // A node's bookkeeping, which a request may set off but does not ask for.
+  if (collection === LIVE_LISTENERS.name) return undefined;
   if (isDeepStrictEqual(before?.value, after?.value)) return undefined;
   const rule = DISCLOSURES[collection];
   const [old, current] = [maskable(before?.value, rule), maskable(after?.value, rule)];

@@ -3,6 +3,7 @@ import { decodeText, eventSeenBy, readPublishRequest } from '#core';
 import type { Clock, EdrEvent, EventInput, Logger, PublishRequest, Route } from '#core';
 import type { Outbox, Replica } from '#store';
 import type { AccountTree, Destinations } from '../destination.js';
+import type { LiveEvent, LiveEvents } from '../live/live-events.js';
 import type { Announce } from '../service-events.js';
 import type { IntakeSettings } from '../settings.js';
 import { admit, validTraceparent } from './admission.js';
@@ -20,6 +21,7 @@ export interface IntakeParts {
   /** Throws `InvalidData` for a body that its type does not allow. */
   catalog?: { checkBody(input: EventInput): void };
   limits?: PublishLimits;
+  live?: Pick<LiveEvents, 'isWatched' | 'accepted'>;
   settings: () => IntakeSettings;
   clock: Clock;
   logger: Logger;
@@ -67,8 +69,7 @@ interface Publication extends PublishOptions {
   isOwn?: boolean;
 }
 
-interface Routed {
-  event: EdrEvent;
+interface Routed extends LiveEvent {
   routes: Route[];
 }
 
@@ -230,11 +231,13 @@ export class Intake {
       const event = admit(input, origin, accounts);
       if (!isOwn) catalog?.checkBody(input);
       const routes = this.router.match(event, input.parsedBody).filter(({ key }) => key !== except);
-      return { event, routes };
+      return { event, body: input.parsedBody, routes };
     });
   }
 
   private acknowledge(events: Routed[], duplicates: ReadonlySet<number>): Receipt[] {
+    const { live } = this.parts;
+    if (live?.isWatched) live.accepted(events.filter((_, index) => !duplicates.has(index)));
     this.counts.accepted += events.length - duplicates.size;
     this.counts.duplicates += duplicates.size;
     return events.map(({ event, routes }, index) => {

@@ -1,3 +1,4 @@
+import type { Broadcast } from './broadcast.js';
 import type { Cells, Counters, Jobs, Leases } from './coordination.js';
 import type { Documents } from './documents.js';
 import type { History, Retention } from './history.js';
@@ -28,6 +29,7 @@ export interface Store {
   readonly counters: Counters;
   readonly jobs: Jobs;
   readonly nodes: Nodes;
+  readonly broadcast: Broadcast;
   readonly transfer: Transfer;
   info(): Promise<StoreInfo>;
   /** Resolves if the store can take events now. */

@@ -47,6 +47,8 @@ export interface Keys {
   notices: string;
   /** A channel that an incarnation listens to only to show that it is connected. */
   presence(node: string): string;
+  /** The channel on which an incarnation gets live events. */
+  live(node: string): string;
 }
 
 export function keysOf(prefix: string, db: number): Keys {
@@ -59,5 +61,6 @@ export function keysOf(prefix: string, db: number): Keys {
     bullPrefix: `${base}bull`,
     notices,
     presence: (node) => `${notices}:${node}`,
+    live: (node) => `${base}live:${db}:${node}`,
   };
 }

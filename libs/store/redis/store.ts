@@ -2,6 +2,7 @@ import type { RedisOptions } from 'ioredis';
 import { Unavailable, errorMessage, type Clock, type Logger } from '#core';
 import type { Store } from '../ports/store.js';
 import { Alarms } from './alarms.js';
+import { RedisBroadcast } from './broadcast.js';
 import { Claims } from './claims.js';
 import { createDeadLetters } from './dead-letters.js';
 import { createEventLog } from './event-log.js';
@@ -82,6 +83,7 @@ async function assemble(
   const claims = new Claims(session, alarms, clock);
   const leases = new RedisLeases(session, clock);
   const jobs = new RedisJobs(session, queue, leases, clock, logger);
+  const broadcast = new RedisBroadcast(session, connection, clock);
   const nodes = new Membership({
     session,
     notices,
@@ -101,6 +103,7 @@ async function assemble(
   async function close(): Promise<void> {
     jobs.stop();
     alarms.stop();
+    broadcast.close();
     await session.finish();
     await Promise.all([nodes.leave(), queue.close()]);
     session.link.close();
@@ -119,6 +122,7 @@ async function assemble(
     counters: createCounters(session, clock),
     jobs: runsJobs ? jobs : { every: () => Promise.resolve() },
     nodes,
+    broadcast,
     info: () => describeStore(session),
     checkWritable: async () => void (await session.run(CHECK_WRITABLE)),
     close: () => (closed ??= close()),

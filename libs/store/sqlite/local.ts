@@ -1,6 +1,14 @@
 import { errorMessage, type Cancel, type Clock, type Logger } from '#core';
+import type { Broadcast } from '../ports/broadcast.js';
 import type { Jobs, Leases } from '../ports/coordination.js';
 import type { NodeDescription, Nodes } from '../ports/nodes.js';
+
+/** The only node has nobody to tell or to hear. */
+export const noBroadcast: Broadcast = {
+  listen: () => Promise.resolve(),
+  send: () => Promise.resolve(),
+  isAlive: () => Promise.resolve(false),
+};
 
 export class LocalNodes implements Nodes {
   private nodes: NodeDescription[] = [];

@@ -4,7 +4,7 @@ import { Channel, startWorker } from './channel.js';
 import { createDeadLetters } from './dead-letters.js';
 import { createEventLog } from './event-log.js';
 import { cutPage, readStartKey } from '../page-keys.js';
-import { LocalJobs, LocalLeases, LocalNodes } from './local.js';
+import { LocalJobs, LocalLeases, LocalNodes, noBroadcast } from './local.js';
 import { createOutbox } from './outbox.js';
 import { createTransfer } from './transfer.js';
 import { Wakeups } from './wakeups.js';
@@ -72,6 +72,7 @@ export async function openSqliteStore({
     },
     jobs,
     nodes: new LocalNodes(),
+    broadcast: noBroadcast,
     transfer: createTransfer(ask, clock),
     info: () => ask('space.info'),
     checkWritable: () => ask('space.checkWritable'),
