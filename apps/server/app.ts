@@ -23,6 +23,7 @@ import { LANES_CONTROLLERS } from './lanes/lanes.controller.js';
 import { WebhookAttemptsController } from './lanes/webhook-attempts.controller.js';
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
+import { serveSockets } from './socket/socket-server.js';
 import { StatusController } from './status/status.controller.js';
 import { SystemConfigsController } from './system-configs/system-configs.controller.js';
 import { PolicyController } from './webhooks/policy.controller.js';
@@ -85,8 +86,10 @@ export async function createApp(
   await fastify.ready();
 
   const drain = new Drain(fastify.server, clock);
+  const closeSockets = serveSockets(fastify.server, runtime, settings, logger, clock);
   function close(): Promise<void> {
     gate.close();
+    closeSockets();
     return drain.during(nest.close(), settings.requestTimeoutMs);
   }
   return { fastify, routes, gate, close };

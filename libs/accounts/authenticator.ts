@@ -75,6 +75,12 @@ export class Authenticator {
     return caller;
   }
 
+  /** Whether the configuration still grants what it did. A token's expiry is not looked at. */
+  stillAllows({ credential, permissions }: Caller): boolean {
+    const now = this.callerOf(credential);
+    return now !== undefined && [...permissions].every((each) => now.permissions.has(each));
+  }
+
   /** A right key always works, so a bad client cannot lock out others who share its address. */
   async logInWithKey(data: unknown, clientIp: string): Promise<Login> {
     const { accounts, replica, tokenExpiryS } = this.options;

@@ -3,6 +3,7 @@ import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { fastify, type FastifyInstance, type FastifyReply } from 'fastify';
 import { sortableId, type Clock, type Logger } from '#core';
 import type { Settings } from '../settings.js';
+import { ApiRequest } from '../socket/upgrade.js';
 import { Answer, success } from './answer.js';
 import { envelopeFor } from './envelope.js';
 import { refuseConnection, sendError } from './errors.js';
@@ -19,6 +20,7 @@ export function createFastify(
     trustProxy,
     requestTimeout: requestTimeoutMs,
     http: {
+      IncomingMessage: ApiRequest,
       requestTimeout: requestTimeoutMs,
       headersTimeout: requestTimeoutMs,
       connectionsCheckingInterval: Math.ceil(Math.min(requestTimeoutMs / 4, 1000)),

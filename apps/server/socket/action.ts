@@ -1,0 +1,20 @@
+import type { Caller } from '#accounts';
+
+/** One socket, as its actions see it. */
+export interface SocketSession {
+  readonly isOpen: boolean;
+  /** Who it stands for, with at least `read`. Throws until it has shown a key or a token. */
+  caller(): Caller;
+  /** Sends JSON text, or counts it toward an `overflow` if the reader has fallen behind. */
+  offer(message: () => Buffer | string): void;
+  /** Runs `cleanUp` when the socket closes, or now if it has. */
+  onClose(cleanUp: () => unknown): void;
+}
+
+/** Answers with the `data` of the reply, or throws a domain error. A socket's actions take turns. */
+export type Action = (
+  session: SocketSession,
+  data: Record<string, unknown>,
+) => object | Promise<object>;
+
+export type Actions = Record<string, Action>;
