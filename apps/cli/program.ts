@@ -7,9 +7,11 @@ import { addBackup } from './commands/backup.js';
 import { addConfig } from './commands/config.js';
 import { addDemo } from './commands/demo.js';
 import { addEmit } from './commands/emit.js';
+import { addExpect } from './commands/expect.js';
 import { addListen } from './commands/listen.js';
 import { addServe } from './commands/serve.js';
 import { addSup } from './commands/sup.js';
+import { addTail } from './commands/tail.js';
 import { addWebhook } from './commands/webhook.js';
 import { printable } from './output.js';
 
@@ -21,6 +23,8 @@ const COMMANDS = [
   addConfig,
   addAccount,
   addEmit,
+  addTail,
+  addExpect,
   addListen,
   addBackup,
   addSup,

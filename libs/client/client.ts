@@ -1,9 +1,12 @@
 import { Accounts } from './accounts.js';
 import { Audit } from './audit.js';
-import { Backends } from './backends.js';
+import { Backends, type Binding } from './backends.js';
 import { Catalog } from './catalog.js';
-import { Events } from './events.js';
+import { Events, type EventInput, type Receipt } from './events.js';
+import { Publisher, type PublishOptions } from './publisher.js';
+import { socketFeed } from './socket-feed.js';
 import type { EdrSocket, SocketOptions } from './socket.js';
+import { Subscription, type SubscribeOptions } from './subscription.js';
 import { SystemConfigs } from './system-configs.js';
 import { Tenant } from './tenant.js';
 import { Transport, type ClientOptions } from './transport.js';
@@ -18,10 +21,13 @@ export class EdrClient {
   readonly events: Events;
   readonly systemConfigs: SystemConfigs;
   readonly #transport: Transport;
+  readonly #publisher: Publisher;
+  readonly #subscriptions = new Set<Subscription>();
 
-  constructor(options: ClientOptions = {}) {
+  constructor(options: ClientOptions & { publish?: PublishOptions } = {}) {
     const transport = new Transport(options);
     this.#transport = transport;
+    this.#publisher = new Publisher(transport, options.publish);
     this.url = transport.url;
     this.accounts = new Accounts(transport);
     this.audit = new Audit(transport);
@@ -29,6 +35,30 @@ export class EdrClient {
     this.backends = new Backends(transport, '/backends');
     this.events = new Events(transport);
     this.systemConfigs = new SystemConfigs(transport);
+  }
+
+  /** Resolves once the event is stored. Events are batched, kept in order and safely retried. */
+  publish(event: EventInput): Promise<Receipt> {
+    return this.#publisher.publish(event);
+  }
+
+  /** Resolves once each event published so far is stored or has failed its own promise. */
+  flush(): Promise<void> {
+    return this.#publisher.flush();
+  }
+
+  /** The events that any of the bindings takes, as they are published. */
+  subscribe(binding: Binding | Binding[] = {}, options?: SubscribeOptions): Subscription {
+    const subscription = new Subscription(socketFeed(this.#transport, binding), options);
+    this.#subscriptions.add(subscription);
+    void subscription.closed.then(() => this.#subscriptions.delete(subscription));
+    return subscription;
+  }
+
+  /** Refuses further `publish` calls, flushes, and ends the subscriptions. */
+  async close(): Promise<void> {
+    await this.#publisher.close();
+    await Promise.all([...this.#subscriptions].map((subscription) => subscription.close()));
   }
 
   /** The webhooks, backends and delivery policy of an account. */

@@ -18,7 +18,15 @@ export {
   type Severity,
   type Verbosity,
 } from './events.js';
+export * from './expect-event.js';
 export * from './listing.js';
+export { BufferFull, type PublishOptions } from './publisher.js';
+export type {
+  ConnectionOptions,
+  LiveEvent,
+  SubscribeOptions,
+  Subscription,
+} from './subscription.js';
 export { EdrSocket, SocketRefusal, type SocketOptions } from './socket.js';
 export * from './system-configs.js';
 export * from './tenant.js';

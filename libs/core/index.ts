@@ -11,6 +11,7 @@ export * from './listeners.js';
 export * from './logger.js';
 export * from './paging.js';
 export * from './records.js';
+export * from './routing-word.js';
 export * from './text.js';
 export * from './timestamp.js';
 export * from './validation.js';

@@ -1,4 +1,4 @@
-import { InvalidData, type EdrEvent } from '#core';
+import { encodeWord, InvalidData, type EdrEvent } from '#core';
 
 /** The protocol's limit on a routing key, an exchange's name and a message id. */
 export const SHORT_TEXT_BYTES = 255;
@@ -13,15 +13,6 @@ const FIELDS = new Map<string, Part>([
   ['event_type', (event) => encodeWord(event.eventType ?? '')],
   ['node', (event) => encodeWord(event.node)],
 ]);
-
-/** Keeps a value to one word of a key, with no wildcard. */
-export function encodeWord(value: string): string {
-  return value.replace(/[^A-Za-z0-9_~-]/gu, (character) =>
-    character === ' '
-      ? '+'
-      : Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&'),
-  );
-}
 
 /** Compiles a template such as `edr.{severity}`. Throws `InvalidData`. */
 export function routingKeyOf(template: string): Part {

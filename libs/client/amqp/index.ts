@@ -1,0 +1,2 @@
+export { routingKeys } from './routing-keys.js';
+export { subscribeAmqp, type AmqpOptions } from './subscriber.js';

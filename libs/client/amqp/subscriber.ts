@@ -1,0 +1,117 @@
+import { connect, type Channel, type ChannelModel, type ConsumeMessage } from 'amqplib';
+import { errorMessage, type Conditions } from '#core';
+import type { Binding } from '../backends.js';
+import { EdrError } from '../error.js';
+import { Subscription, type ConnectionOptions, type Feed, type Inbox } from '../subscription.js';
+import { selectEvent } from './message.js';
+import { conditionsOf, coveringKeys } from './routing-keys.js';
+
+export interface AmqpOptions extends ConnectionOptions {
+  /** Default `amqp://localhost`. */
+  url?: string;
+  /** Default `kapps`. A missing one is made, as a durable topic exchange. */
+  exchange?: string;
+  /** A durable queue, which keeps events while nobody reads. Default: one for this connection. */
+  queue?: string;
+  /** How many events the broker sends ahead of the reader. Default 100. */
+  prefetch?: number;
+  /** A message was not an event, and has been rejected. */
+  onUnreadable?: (content: Buffer, reason: string) => void;
+}
+
+const DIAL_TIMEOUT_MS = 30_000;
+const ignore = (): void => {};
+
+/** Answering on a channel that has closed throws, and the broker then sends the message again. */
+function quietly(answer: () => void): void {
+  try {
+    answer();
+  } catch {
+    return;
+  }
+}
+
+/** An exchange that exists is left as it is, since declaring it another way would be refused. */
+async function ensureExchange(connection: ChannelModel, exchange: string): Promise<void> {
+  const probe = (await connection.createChannel()).on('error', ignore);
+  if (await probe.checkExchange(exchange).catch(ignore)) return probe.close();
+  const channel = (await connection.createChannel()).on('error', ignore);
+  await channel.assertExchange(exchange, 'topic', { durable: true });
+  await channel.close();
+}
+
+class BrokerFeed implements Feed {
+  private readonly keys: string[];
+  // Private to the runtime too, so that logging a subscription does not show the URL's password.
+  readonly #options: AmqpOptions;
+
+  constructor(
+    private readonly bindings: Conditions[],
+    options: AmqpOptions,
+  ) {
+    this.keys = coveringKeys(bindings);
+    this.#options = options;
+  }
+
+  async open(inbox: Inbox, signal: AbortSignal): ReturnType<Feed['open']> {
+    const { url = 'amqp://localhost', exchange = 'kapps', queue: name } = this.#options;
+    let connection: ChannelModel | undefined;
+    try {
+      connection = await connect(url, { timeout: DIAL_TIMEOUT_MS });
+      connection.on('error', ignore);
+      await ensureExchange(connection, exchange);
+      const channel = (await connection.createChannel()).on('error', ignore);
+      let stop = ignore;
+      const stopped = new Promise<void>((resolve) => (stop = resolve));
+      channel.on('close', stop);
+      const kind = name ? { durable: true } : { durable: false, exclusive: true };
+      const { queue } = await channel.assertQueue(name ?? '', kind);
+      for (const key of this.keys) await channel.bindQueue(queue, exchange, key);
+      await channel.prefetch(this.#options.prefetch ?? 100);
+      await channel.consume(queue, (message) =>
+        message ? this.take(message, channel, inbox) : stop(),
+      );
+      signal.throwIfAborted();
+      signal.addEventListener('abort', stop);
+      const closed = stopped.then(async () => {
+        signal.removeEventListener('abort', stop);
+        // The channel first, so that its last acknowledgements are not overtaken.
+        await channel.close().catch(ignore);
+        await connection?.close().catch(ignore);
+        return signal.aborted ? undefined : new EdrError('the broker has stopped sending');
+      });
+      return { closed };
+    } catch (cause) {
+      await connection?.close().catch(ignore);
+      throw new EdrError(`cannot subscribe on the broker: ${errorMessage(cause)}`);
+    }
+  }
+
+  isFinal(error: unknown): boolean {
+    return /ACCESS.REFUSED|PRECONDITION.FAILED/.test(errorMessage(error));
+  }
+
+  private take(message: ConsumeMessage, channel: Channel, inbox: Inbox): void {
+    const acknowledge = (): void => quietly(() => channel.ack(message));
+    try {
+      const event = selectEvent(message.content, this.bindings);
+      if (event) inbox.add(event, acknowledge);
+      else acknowledge();
+    } catch (error) {
+      quietly(() => channel.reject(message, false));
+      this.#options.onUnreadable?.(message.content, errorMessage(error));
+    }
+  }
+}
+
+/** The binding's events from an amqp backend. Each is acknowledged when the loop asks for more. */
+export function subscribeAmqp(
+  binding: Binding | Binding[] = {},
+  options: AmqpOptions = {},
+): Subscription {
+  const { signal, onDisconnect, onReconnect } = options;
+  // The prefetch bounds the buffer, so nothing need be dropped.
+  const unbounded = { maxBufferedEvents: Infinity, maxBufferedSize: Infinity };
+  const feed = new BrokerFeed(conditionsOf(binding), options);
+  return new Subscription(feed, { signal, onDisconnect, onReconnect, ...unbounded });
+}
