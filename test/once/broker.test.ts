@@ -52,7 +52,7 @@ test('with require_route, events wait while the exchange is gone or unbound', as
   await statusBecomes(relay, 'routed', { delivered: 10 });
 
   await channel.deleteExchange('routed');
-  for (const n of range(10, 10)) await relay.publish(numbered('routed', 1, n));
+  await relay.publish(numbered('routed', 10, 10));
   await statusBecomes(relay, 'routed', { state: 'auto_disabled', pending: 10 });
   await bindQueue('routed');
   await expectInQueue('routed', 20);
