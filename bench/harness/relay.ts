@@ -20,9 +20,9 @@ const REGISTRARS = 16;
 /** The real server with default settings, as a process of its own. */
 export class Relay {
   producers = new Producers(0);
-  private url = '';
+  url = '';
   private child?: ChildProcess;
-  private readonly apiKey = randomBytes(24).toString('hex');
+  readonly apiKey = randomBytes(24).toString('hex');
 
   private constructor(
     readonly dataDir: string,

@@ -11,6 +11,7 @@ import { ready } from './ready.js';
 import { redis } from './redis.js';
 import { registered } from './registered.js';
 import { single } from './single.js';
+import { sockets } from './sockets.js';
 import { syslogNg } from './syslog-ng.js';
 
 export const SCENARIOS: Scenario[] = [
@@ -22,6 +23,7 @@ export const SCENARIOS: Scenario[] = [
   fanout,
   single,
   amqp,
+  sockets,
   registered,
   idle,
   ready,
