@@ -24,6 +24,7 @@ import { WebhookAttemptsController } from './lanes/webhook-attempts.controller.j
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
 import { serveSockets } from './socket/socket-server.js';
+import { SourcesController } from './sources/sources.controller.js';
 import { StatusController } from './status/status.controller.js';
 import { SystemConfigsController } from './system-configs/system-configs.controller.js';
 import { PolicyController } from './webhooks/policy.controller.js';
@@ -43,6 +44,7 @@ const CONTROLLERS: Type[] = [
   HealthController,
   ...LANES_CONTROLLERS,
   WebhookAttemptsController,
+  SourcesController,
   StatusController,
   SystemConfigsController,
   PolicyController,

@@ -1,5 +1,6 @@
 import { Accounts, Authenticator } from '#accounts';
 import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
+import { usesKazooBroker } from '#config';
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
 import { EventScanner, LiveEvents, PublishLimits } from '#delivery';
@@ -7,6 +8,7 @@ import { BacklogWarden, Replayer, TestSender } from '#delivery';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { sinkTypes } from '#sinks';
+import { Sources, installationIdOf } from '#sources';
 import { Replica, Sealer, type Store } from '#store';
 import { Backups, refuseUnfinishedRestore } from './backup/backups.js';
 import { eventServices } from './events/event-services.js';
@@ -60,7 +62,20 @@ async function assemble(
   const accounts = await Accounts.open({ replica, clock, announce, masterKey: apiKey });
   const userAgent = `edr-relay/${manifest.version}`;
   const { allowNetworks } = given;
-  const environment = { clock, logger, dataDir, fileRoots, amqpUrl, allowNetworks, userAgent };
+  const brokers = {
+    installationId: installationIdOf(accounts.masterId),
+    isKazooBroker: (url: URL): boolean => usesKazooBroker(settings.edr().sources, url, amqpUrl),
+  };
+  const environment = {
+    ...brokers,
+    clock,
+    logger,
+    dataDir,
+    fileRoots,
+    amqpUrl,
+    allowNetworks,
+    userAgent,
+  };
   const configuration = openConfiguration({ ...given, replica, accounts, sinkTypes, environment });
   const { settings, destinations } = configuration;
 
@@ -71,6 +86,7 @@ async function assemble(
   const limits = new PublishLimits({ accounts, counters: store.counters, defaultLimit, clock });
   const live = new LiveEvents({ broadcast: store.broadcast, replica, clock, logger });
   const intake = new Intake({ ...common, outbox: store.outbox, accounts, catalog, limits, live });
+  const sources = new Sources({ ...common, ...brokers, intake, accounts, amqpUrl });
   const health = new HealthBoard({ ...common, announce });
   await health.load();
   const engine = new Engine({ ...common, health });
@@ -107,6 +123,7 @@ async function assemble(
       auditLog,
       catalog,
       scanner,
+      sources,
       live,
       ...eventServices({ ...common, health, intake, scanner }),
       systemConfig,
@@ -131,10 +148,12 @@ async function assemble(
       await store.nodes.join({ name: node, zone, roles, version, startedAt: clock.now() });
       if (!roles.includes('worker')) return;
       engine.start();
+      sources.start();
       await Promise.all([housekeeping.start(), warden.start()]);
     },
     reopenFiles: () => engine.reopenFiles(),
     async stop() {
+      await sources.stop();
       await intake.stop();
       await Promise.all([engine.stop(), housekeeping.stop()]);
       await Promise.all([health.close(), live.stop()]);

@@ -1,5 +1,6 @@
 import type { Scenario } from '../harness/scenario.js';
 import { amqp } from './amqp.js';
+import { amqpIntake } from './amqp-intake.js';
 import { backlog } from './backlog.js';
 import { bullmq } from './bullmq.js';
 import { fanout } from './fanout.js';
@@ -24,6 +25,7 @@ export const SCENARIOS: Scenario[] = [
   single,
   amqp,
   sockets,
+  amqpIntake,
   registered,
   idle,
   ready,

@@ -7,6 +7,7 @@ import { Publisher, type PublishOptions } from './publisher.js';
 import { socketFeed } from './socket-feed.js';
 import type { EdrSocket, SocketOptions } from './socket.js';
 import { Subscription, type SubscribeOptions } from './subscription.js';
+import { Sources } from './sources.js';
 import { SystemConfigs } from './system-configs.js';
 import { Tenant } from './tenant.js';
 import { Transport, type ClientOptions } from './transport.js';
@@ -19,6 +20,7 @@ export class EdrClient {
   readonly backends: Backends;
   readonly catalog: Catalog;
   readonly events: Events;
+  readonly sources: Sources;
   readonly systemConfigs: SystemConfigs;
   readonly #transport: Transport;
   readonly #publisher: Publisher;
@@ -34,6 +36,7 @@ export class EdrClient {
     this.catalog = new Catalog(transport);
     this.backends = new Backends(transport, '/backends');
     this.events = new Events(transport);
+    this.sources = new Sources(transport);
     this.systemConfigs = new SystemConfigs(transport);
   }
 

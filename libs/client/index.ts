@@ -33,3 +33,4 @@ export * from './tenant.js';
 export * from './types.js';
 export * from './webhooks.js';
 export { DEFAULT_URL, type ClientOptions } from './transport.js';
+export type { SourceStatus, Sources } from './sources.js';

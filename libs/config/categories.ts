@@ -2,15 +2,17 @@ import { NotFound, validator } from '#core';
 import type { IntakeSettings, Policy, RetentionSettings } from '#delivery';
 import backendSchema from '#schemas/backend.json' with { type: 'json' };
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
+import sourceSchema from '#schemas/source.json' with { type: 'json' };
 import authSchema from '#schemas/system-config/crossbar.auth.json' with { type: 'json' };
 import edrSchema from '#schemas/system-config/edr.json' with { type: 'json' };
 import tasksSchema from '#schemas/system-config/tasks.json' with { type: 'json' };
 import webhooksSchema from '#schemas/system-config/webhooks.json' with { type: 'json' };
+import type { SourceDocument } from './source-list.js';
 import type { TenantLimits } from './tenant-limits.js';
 
 export type WebhooksSettings = Policy & { tenant_limits: TenantLimits };
 
-export type EdrSettings = IntakeSettings & RetentionSettings;
+export type EdrSettings = { sources?: SourceDocument[] } & IntakeSettings & RetentionSettings;
 
 export interface AuthSettings {
   token_auth_expiry_s: number;
@@ -26,13 +28,13 @@ export interface Category<T = unknown> {
   readonly check: (values: unknown) => T;
 }
 
-// Backends are documents of their own, not a setting that sections inherit.
-const { backends, ...edrSettings } = edrSchema.properties;
+// Backends are documents of their own, not a setting that sections inherit. Nor are sources.
+const { backends, sources, ...edrSettings } = edrSchema.properties;
 
 export const EDR: Category<EdrSettings> = {
   name: 'edr',
   defaults: defaultsOf(edrSettings),
-  check: validator(edrSchema, backendSchema, policySchema),
+  check: validator(edrSchema, sourceSchema, backendSchema, policySchema),
 };
 
 /** Of `system_config/webhooks`, and of an account's `configs/webhooks`. */

@@ -19,3 +19,5 @@ export * from './own-events.js';
 export type { StoredBytesLimit } from './tenancy.js';
 export { webhookSchema, type WebhookView } from './webhook-rules.js';
 export * from './webhooks.js';
+export { queueOf, sourcePlanOf, usesKazooBroker } from './source-list.js';
+export type { QueueBinding, SourceDocument, SourcePlan } from './source-list.js';

@@ -69,6 +69,9 @@ export function checkSection(category: Category, name: string, input: unknown): 
   if (category === EDR && backends !== undefined && name !== DEFAULT_SECTION) {
     throw InvalidData.at('backends', 'section', 'belongs in the default section');
   }
+  if (category === EDR && input.sources !== undefined && name !== DEFAULT_SECTION) {
+    throw InvalidData.at('sources', 'section', 'belongs in the default section');
+  }
   const settings = category === EDR ? withoutBackends : input;
   category.check(settings);
   return settings;

@@ -17,6 +17,7 @@ import {
   sentSection,
 } from './sections.js';
 import type { NodeIdentity, Section, Sections, SentSections } from './sections.js';
+import { keepOtherSources, settleSources, showSources, sourceDifferences } from './source-list.js';
 import type { BackendDocument, DestinationRecord } from './stored-destinations.js';
 
 /** A category's whole document, or one section of it. */
@@ -48,9 +49,12 @@ export class SystemConfig {
     const category = categoryNamed(address.category);
     const { value: sections, revision } = this.stored(category);
     const show = (name: string): Section => ({
-      ...(withDefaults
-        ? resolveSection(category, sections, name, this.identity)
-        : sectionOf(sections, name)),
+      ...showSources(
+        name,
+        withDefaults
+          ? resolveSection(category, sections, name, this.identity)
+          : sectionOf(sections, name),
+      ),
       ...(category === EDR && name === DEFAULT_SECTION && { backends: this.shownBackends() }),
     });
     if (address.section !== undefined) {
@@ -81,7 +85,7 @@ export class SystemConfig {
     await this.write(category, options, (draft, stored) => {
       const list = backendsIn(category, sent);
       if (list !== undefined) withinBackends(sent, () => replaceAll(draft, list ?? []));
-      return checkSections(category, mergePatch(stored, sent.sections), sent);
+      return checkSections(category, mergePatch(stored, sent.sections), sent, stored);
     });
     return this.read(address);
   }
@@ -92,7 +96,7 @@ export class SystemConfig {
   }
 
   /**
-   * Merges a document into `edr`, its backends by name, and answers with what that changed.
+   * Merges a document into `edr`, its backends and sources by name, and answers with what that changed.
    * Applying the same document again changes nothing.
    */
   apply(
@@ -105,10 +109,15 @@ export class SystemConfig {
     const edit = (draft: BackendDraft, transaction: Transaction): Difference[] => {
       const { value: before, revision } = this.stored(EDR);
       checkRevision(revision, ifMatch);
-      const after = checkSections(EDR, mergePatch(before, sent.sections), sent);
+      const patched = checkSections(EDR, mergePatch(before, sent.sections), sent, before);
+      const after = keepOtherSources(patched, before);
       withinBackends(sent, () => mergeByName(draft, backendsIn(EDR, sent) ?? []));
       this.store(EDR, after, draft, transaction);
-      return [...sectionDifferences(before, after), ...this.backendDifferences(draft)];
+      return [
+        ...sectionDifferences(before, after),
+        ...sourceDifferences(before, after),
+        ...this.backendDifferences(draft),
+      ];
     };
     const { backends } = this;
     return dryRun
@@ -127,7 +136,7 @@ export class SystemConfig {
       options,
       (draft, stored) => {
         const kept = address.section === undefined ? {} : stored;
-        const sections = checkSections(category, { ...kept, ...sent.sections }, sent);
+        const sections = checkSections(category, { ...kept, ...sent.sections }, sent, stored);
         if (category === EDR && DEFAULT_SECTION in sent.sections) {
           withinBackends(sent, () => replaceAll(draft, backendsIn(category, sent) ?? []));
         }
@@ -196,10 +205,16 @@ function interpret(
 }
 
 /** Sections with no settings are dropped. */
-function checkSections(category: Category, input: unknown, { bare }: SentSections): Sections {
+function checkSections(
+  category: Category,
+  input: unknown,
+  { bare }: SentSections,
+  stored: Sections,
+): Sections {
   const checked = Object.entries(asObject(input)).map(([name, values]) => {
     checkSectionName(name);
-    const check = (): Section => checkSection(category, name, values);
+    const check = (): Section =>
+      settleSources(checkSection(category, name, values), sectionOf(stored, name));
     return [name, bare ? check() : within(name, check)] as const;
   });
   return Object.fromEntries(checked.filter(([, values]) => Object.keys(values).length > 0));
@@ -218,7 +233,7 @@ function withinBackends({ bare }: SentSections, save: () => void): void {
 }
 
 function sectionDifferences(before: Sections, after: Sections): Difference[] {
-  const plain = (values: Section): Maskable => ({ actual: values, shown: values });
+  const plain = ({ sources, ...values }: Section): Maskable => ({ actual: values, shown: values });
   return Object.keys({ ...before, ...after }).flatMap((name) =>
     differences(name, plain(sectionOf(before, name)), plain(sectionOf(after, name))),
   );

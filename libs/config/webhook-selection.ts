@@ -51,7 +51,10 @@ function filtersOf({ include_internal_legs, modifiers = {}, filter }: Selecting)
 function selectorsOf({ options: { custom_data } }: Selecting): Filter[] {
   return SELECTORS.flatMap((key) => {
     const wanted = (isRecord(custom_data) ? custom_data[key] : undefined) ?? ALL;
-    return [wanted].flat().includes(ALL) ? [] : [isAmong(key, wanted)];
+    if ([wanted].flat().includes(ALL)) return [];
+    // A notification from Kazoo tells its type in `event_name`.
+    const keys = key === 'type' ? [key, 'event_name'] : [key];
+    return [{ any: keys.map((each) => isAmong(each, wanted)) }];
   });
 }
 

@@ -1,2 +1,3 @@
 export type * from './formatter.js';
 export * from './registry.js';
+export { normalizeKeys } from './json-rewrite.js';

@@ -1,5 +1,8 @@
-export { AMQP_APP_ID } from './amqp/message.js';
 export { encodeWord, routingKeyOf } from './amqp/routing-key.js';
+export { brokerOf, channelWithExchange, channelWithQueue, connectBroker } from './amqp/broker.js';
+export { AMQP_APP_ID, INSTALLATION_HEADER } from './amqp/message.js';
+export { readTls, type TlsOptions, type TlsSettings } from './tls.js';
+export { readUrl } from './url.js';
 export { generateSecret, publicKeyOf, type SignatureKind } from './http/secrets.js';
 export { verifySignature, type Verdict } from './http/signing.js';
 export { configureWebhook, webhookRequestSchema, type WebhookUsage } from './http/webhook.js';

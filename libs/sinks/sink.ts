@@ -86,6 +86,10 @@ export interface SinkEnvironment {
   dataDir: string;
   fileRoots: readonly string[];
   amqpUrl: string;
+  /** The same on all nodes. It marks AMQP messages, so that sources can skip them. */
+  installationId?: string;
+  /** Whether a kazoo source reads that broker. */
+  isKazooBroker?: (url: URL) => boolean;
   /** Addresses and CIDR ranges that tenants may reach although they are not public. */
   allowNetworks?: readonly string[];
   /** Sent as `User-Agent`. */

@@ -24,7 +24,7 @@ interface Disclosure {
   shows: RegExp;
 }
 
-const ADDRESS = /^(options\.)?(url|uri|oauth2\.token_url)$/;
+const ADDRESS = /^(default\.sources\.)?(options\.)?(url|uri|oauth2\.token_url)$/;
 const DESTINATION_FIELDS = [
   ...['name', 'type', 'bindings', 'delivery', 'hook', 'http_verb', 'format', 'retries'],
   ...['modifiers', 'filter', 'formatter', 'batch', 'signature', 'method', 'path', 'rotate'],
@@ -60,7 +60,8 @@ const DISCLOSURES: Record<string, Disclosure | undefined> = {
   },
   system_config: {
     type: 'system_config',
-    shows: /\.(levels|filters|filter_default|tenant_limits)(\.|$)/,
+    shows:
+      /^default\.sources\.(name|type|options\.(exchange|routing_keys|queue|prefetch|modules|channel_vars))$|\.(levels|filters|filter_default|tenant_limits)(\.|$)/,
   },
 };
 

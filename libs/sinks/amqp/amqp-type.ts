@@ -27,12 +27,11 @@ export const amqpType: SinkType = {
   forTenants: true,
 
   configure(input, environment, usage = {}) {
-    const { clock, amqpUrl } = environment;
+    const { clock, amqpUrl, installationId, isKazooBroker } = environment;
     const options = readOptions(input);
     const {
       exchange = properties.exchange.default,
       routing_key: routingKey = properties.routing_key.default,
-      durable = properties.durable.default,
       require_route: requireRoute = properties.require_route.default,
     } = options;
     if (!isShort(exchange) || /\p{Cc}/u.test(exchange)) {
@@ -49,7 +48,9 @@ export const amqpType: SinkType = {
       options.formatter === undefined
         ? kazooFormatter()
         : within('formatter', () => createFormatter(options.formatter));
-    const buildMessage = messageBuilder(formatter, routingKeyOf(routingKey));
+    const buildMessage = messageBuilder(formatter, routingKeyOf(routingKey), installationId);
+    // Asked at each connection, because a source may be added after the backend.
+    const durable = (): boolean => options.durable ?? !isKazooBroker?.(url);
 
     return {
       // A few batches in flight hide the wait for confirms; more would only fill buffers.

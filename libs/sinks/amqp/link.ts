@@ -1,11 +1,10 @@
 import type { LookupFunction } from 'node:net';
-import { connect, credentials, type ChannelModel, type ConfirmChannel } from 'amqplib';
-import { atMost, errorMessage, isRecord, type Clock } from '#core';
+import type { ChannelModel, ConfirmChannel } from 'amqplib';
+import { atMost, errorMessage, type Clock } from '#core';
 import type { TlsSettings } from '../tls.js';
-import { credentialsOf } from '../url.js';
-import { AMQP_APP_ID, UID_HEADER, type Message } from './message.js';
+import { channelWithExchange, connectBroker } from './broker.js';
+import { UID_HEADER, type Message } from './message.js';
 
-const NOT_FOUND = 404;
 const GOODBYE_MS = 1000;
 
 export interface LinkSettings {
@@ -13,7 +12,7 @@ export interface LinkSettings {
   lookup?: LookupFunction;
   tls: TlsSettings;
   exchange: string;
-  durable: boolean;
+  durable: () => boolean;
   connectTimeoutMs: number;
   clock: Clock;
 }
@@ -80,18 +79,8 @@ export class Link {
   }
 
   private async open(): Promise<void> {
-    const { url, lookup, tls } = this.settings;
-    const login = credentialsOf(url);
-    const socketOptions = {
-      ...tls,
-      lookup,
-      signal: this.socket.signal,
-      noDelay: true,
-      clientProperties: { connection_name: AMQP_APP_ID },
-      // amqplib would read a percent-encoded password as Latin-1.
-      credentials: login && credentials.plain(login.username, login.password),
-    };
-    const connection = await connect(url.href, socketOptions);
+    const { exchange, durable } = this.settings;
+    const connection = await connectBroker(this.settings, this.socket.signal);
     this.connection = connection;
     const lose = (error: unknown): void =>
       this.end(error ? errorMessage(error) : 'the connection was closed');
@@ -99,31 +88,13 @@ export class Link {
     connection.on('blocked', (reason) => (this.blocked = reason));
     connection.on('unblocked', () => (this.blocked = undefined));
 
-    const channel = await this.channelWithExchange(connection);
+    const channel = await channelWithExchange(connection, exchange, durable());
     channel.on('error', lose);
     channel.on('return', ({ properties }) => {
       const uid: unknown = properties.headers?.[UID_HEADER];
       this.returned.set(uid, (this.returned.get(uid) ?? 0) + 1);
     });
     this.channel = channel;
-  }
-
-  /** Looks before it declares, because declaring fails on an exchange of another kind. */
-  private async channelWithExchange(connection: ChannelModel): Promise<ConfirmChannel> {
-    const { exchange, durable } = this.settings;
-    // A refusal also rejects the call that caused it.
-    const openChannel = async (): Promise<ConfirmChannel> =>
-      (await connection.createConfirmChannel()).on('error', () => undefined);
-
-    let channel = await openChannel();
-    try {
-      await channel.checkExchange(exchange);
-    } catch (error) {
-      if (!isRecord(error) || error.code !== NOT_FOUND) throw error;
-      channel = await openChannel();
-      await channel.assertExchange(exchange, 'topic', { durable });
-    }
-    return channel;
   }
 
   private takeReturn(uid: string): boolean {

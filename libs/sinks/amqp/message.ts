@@ -8,6 +8,8 @@ import { SHORT_TEXT_BYTES } from './routing-key.js';
 export const AMQP_APP_ID = 'edr-relay';
 /** Tells events apart, which message ids do not when two accounts chose the same one. */
 export const UID_HEADER = 'x-edr-uid';
+/** Tells this installation's messages from those of another relay. */
+export const INSTALLATION_HEADER = 'x-edr-installation';
 
 export interface Message {
   uid: string;
@@ -37,7 +39,9 @@ export function kazooFormatter(): Formatter {
 export function messageBuilder(
   formatter: Formatter,
   keyOf: (event: EdrEvent) => string,
+  installationId?: string,
 ): MessageBuilder {
+  const mark = installationId === undefined ? undefined : { [INSTALLATION_HEADER]: installationId };
   return (event) => {
     const { id, uid, traceparent } = event;
     const routingKey = keyOf(event);
@@ -58,7 +62,7 @@ export function messageBuilder(
         contentType: formatter.contentType,
         // An id of many wide characters does not fit, which is no reason to give the event up.
         messageId: isShort(id) ? id : uid,
-        headers: { [UID_HEADER]: uid, ...(traceparent && { traceparent }) },
+        headers: { [UID_HEADER]: uid, ...mark, ...(traceparent && { traceparent }) },
       },
     };
   };

@@ -1,0 +1,1 @@
+export { Sources, installationIdOf } from './sources.js';

@@ -1,0 +1,46 @@
+import type { Message, Options } from 'amqplib';
+import type { SourcePlan } from '#config';
+import { InvalidData, ROOT_PATH, decodeText, readPublishRequest } from '#core';
+import type { EventInput, EventLimits } from '#core';
+import { kazooEvent, type Address } from './kazoo/bus.js';
+
+const REASON_HEADER = 'x-edr-reason';
+const EXCHANGE_HEADER = 'x-edr-exchange';
+const ROUTING_KEY_HEADER = 'x-edr-routing-key';
+const MAX_REASON_LENGTH = 1000;
+
+/** Throws if the message is not one valid event. */
+export function eventIn(message: Message, { reads }: SourcePlan, limits: EventLimits): EventInput {
+  const sent = decodeText(message.content);
+  const text = 'modules' in reads ? kazooEvent(addressOf(message), sent, reads.channelVars) : sent;
+  const { inputs, isBatch } = readPublishRequest(text, limits);
+  if (inputs[0] && !isBatch) return inputs[0];
+  throw InvalidData.at(ROOT_PATH, 'type', 'must be one event; send each in a message of its own');
+}
+
+/** For the copy in the rejected queue, which must not expire or be routed anywhere else. */
+export function rejectionOf(
+  message: Message,
+  reason: string,
+  keepsHeaders: boolean,
+): Options.Publish {
+  const { expiration, userId, headers: given, ...properties } = message.properties;
+  const { CC, BCC, ...others } = given ?? {};
+  const { exchange, routingKey } = addressOf(message);
+  const headers = {
+    ...(keepsHeaders && others),
+    [REASON_HEADER]: reason.slice(0, MAX_REASON_LENGTH),
+    [EXCHANGE_HEADER]: exchange,
+    [ROUTING_KEY_HEADER]: routingKey,
+  };
+  return { ...(keepsHeaders && properties), headers, persistent: true, mandatory: true };
+}
+
+/** A message that was moved back from the rejected queue keeps its first address. */
+function addressOf({ fields, properties }: Message): Address {
+  const exchange: unknown = properties.headers?.[EXCHANGE_HEADER];
+  const routingKey: unknown = properties.headers?.[ROUTING_KEY_HEADER];
+  return fields.exchange === '' && typeof exchange === 'string' && typeof routingKey === 'string'
+    ? { exchange, routingKey }
+    : fields;
+}
