@@ -24,7 +24,8 @@ export function rejectionOf(
   reason: string,
   keepsHeaders: boolean,
 ): Options.Publish {
-  const { expiration, userId, headers: given, ...properties } = message.properties;
+  const { headers: given } = message.properties;
+  const properties = { ...message.properties, expiration: undefined, userId: undefined };
   const { CC, BCC, ...others } = given ?? {};
   const { exchange, routingKey } = addressOf(message);
   const headers = {

@@ -60,7 +60,7 @@ test('custom_data.type selects notifications by their name', async () => {
 });
 
 test('malformed messages are set aside with their reasons while the rest flow', async () => {
-  await relay.ok('PUT', '/v2/event_types', {
+  await relay.ok('PUT', '/v2/webhooks', {
     id: 'strict',
     schema: { type: 'object', required: ['total'] },
   });

@@ -1,6 +1,6 @@
 import { Controller } from '@nestjs/common';
 import { Sources } from '#sources';
-import { Route } from '../http/index.js';
+import { Route, page, type Answer } from '../http/index.js';
 
 @Controller()
 export class SourcesController {
@@ -13,7 +13,7 @@ export class SourcesController {
     system: true,
     summary: 'List the sources, with their state and counts',
   })
-  list(): Promise<object[]> {
-    return this.sources.list();
+  async list(): Promise<Answer> {
+    return page({ items: await this.sources.list() });
   }
 }
