@@ -1,6 +1,7 @@
 import { openChannel, sharedBrokerUrl } from '../support/rabbitmq.js';
 import { startReceiver } from '../support/receiver.js';
 import { startRelay } from '../support/relay.js';
+import { subscribed } from '../support/socket.js';
 import { addSource, sourceBecomes } from '../support/sources.js';
 import { createTenant, refusedFields, webhookOf } from '../support/tenants.js';
 import { eventually } from '../support/wait.js';
@@ -25,10 +26,13 @@ async function hooked(fields) {
   };
 }
 
-test("a Kazoo call event fires its own account's webhook, once", async () => {
+test("a Kazoo call event fires its own account's webhook and socket, once", async () => {
   const hook = { hook: 'channel_destroy' };
   const accounts = await Promise.all([hooked(hook), hooked(hook)]);
   const { send } = await addSource(relay, url, 'kazoo', { modules: ['channel_destroy'] });
+  const sockets = await Promise.all(
+    accounts.map(({ key }) => subscribed(relay, { binding: 'edr.ok.info.*' }, key)),
+  );
   const hangUp = ({ id }, call) =>
     send(
       { 'Call-ID': call, 'Msg-ID': '1', 'Custom-Channel-Vars': { 'Account-ID': id } },
@@ -44,6 +48,9 @@ test("a Kazoo call event fires its own account's webhook, once", async () => {
       { hook_event: 'channel_destroy', call_id: `call${n}`, account_id: id },
     ]);
   });
+  for (const [n, socket] of sockets.entries()) {
+    expect(await socket.events()).toMatchObject([{ data: { body: { call_id: `call${n}` } } }]);
+  }
 });
 
 test('custom_data.type selects notifications by their name', async () => {
