@@ -1,8 +1,7 @@
 import type { Accounts, Caller } from '#accounts';
 import { Forbidden, InvalidData, SEVERITIES, VERBOSITIES, checkBindings } from '#core';
-import { readSeverity, readVerbosity, validator, within, type Binding } from '#core';
+import { encodeWord, readSeverity, readVerbosity, validator, within, type Binding } from '#core';
 import schema from '#schemas/socket-subscription.json' with { type: 'json' };
-import { encodeWord } from '#sinks';
 
 interface SubscriptionData {
   account_id?: string;
