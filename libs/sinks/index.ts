@@ -1,4 +1,4 @@
-export { encodeWord, routingKeyOf } from './amqp/routing-key.js';
+export { routingKeyOf } from './amqp/routing-key.js';
 export { brokerOf, channelWithExchange, channelWithQueue, connectBroker } from './amqp/broker.js';
 export { AMQP_APP_ID, INSTALLATION_HEADER } from './amqp/message.js';
 export { readTls, type TlsOptions, type TlsSettings } from './tls.js';
