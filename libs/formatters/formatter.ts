@@ -6,10 +6,16 @@ export interface Formatter {
   format(event: EdrEvent): string;
 }
 
+/** What is known of the place where records end up. */
+export interface Medium {
+  /** It is a terminal that shows colours. */
+  colors?: boolean;
+}
+
 /** A format that a destination can ask for. */
 export interface FormatterType {
   /** Of its `options`. */
   readonly schema: Schema;
   /** Throws `InvalidData`, with paths that start inside `options`. */
-  create(options: unknown): Formatter;
+  create(options: unknown, medium?: Medium): Formatter;
 }

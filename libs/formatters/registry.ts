@@ -1,18 +1,19 @@
 import { InvalidData, validator, within } from '#core';
 import schema from '#schemas/formatters/formatter.json' with { type: 'json' };
-import type { Formatter, FormatterType } from './formatter.js';
+import type { Formatter, FormatterType, Medium } from './formatter.js';
 import { jsonFormat } from './json.js';
+import { templateFormat } from './template/template.js';
 
-export const formatterTypes: ReadonlyMap<string, FormatterType> = new Map([['json', jsonFormat]]);
+export const formatterTypes: ReadonlyMap<string, FormatterType> = new Map([['json', jsonFormat], ['template', templateFormat]]);
 
 const readConfig = validator<{ type?: string; options?: unknown }>(schema);
 
 /** From `{"type", "options"}`; with nothing, the default. Throws `InvalidData`. */
-export function createFormatter(config: unknown = {}): Formatter {
+export function createFormatter(config: unknown = {}, medium?: Medium): Formatter {
   const { type = schema.properties.type.default, options = {} } = readConfig(config);
   const format = formatterTypes.get(type);
   if (!format) {
     throw InvalidData.at('type', 'enum', `must be one of ${[...formatterTypes.keys()].join(', ')}`);
   }
-  return within('options', () => format.create(options));
+  return within('options', () => format.create(options, medium));
 }

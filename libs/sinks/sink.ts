@@ -1,3 +1,4 @@
+import type { Writable } from 'node:stream';
 import type { Clock, EdrEvent, Logger, Schema } from '#core';
 
 interface Answer {
@@ -94,6 +95,8 @@ export interface SinkEnvironment {
   allowNetworks?: readonly string[];
   /** Sent as `User-Agent`. */
   userAgent: string;
+  /** In place of the process's own streams. */
+  console?: Record<'stdout' | 'stderr', Writable & { isTTY?: boolean }>;
 }
 
 /** What an output must know of its destination, beyond the options. */

@@ -1,7 +1,8 @@
 import { mkdirSync, readFileSync, rmdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { Writable } from 'node:stream';
 import type { EdrEvent } from '#core';
-import { sinkTypes } from '#sinks';
+import { sinkTypes, type SinkEnvironment } from '#sinks';
 import { anEvent } from '../../support/events.js';
 import { sharedBrokerUrl, subscribe, uniqueName } from '../../support/rabbitmq.js';
 import { startReceiver } from '../../support/receiver.js';
@@ -13,7 +14,7 @@ import { BODY_ONLY, configure, manualDeadline, numbered, refusedPaths, sendOne }
 /** A real output of one type. A new type joins the suite by adding one. */
 interface Target {
   options: Record<string, unknown>;
-  dataDir?: string;
+  environment?: Partial<SinkEnvironment>;
   records(): string[];
   /** Makes it unusable, before its first use, and answers with how to mend it. */
   break(): () => void;
@@ -40,12 +41,34 @@ const targets: Record<string, () => Promise<Target>> = {
     const records = () => messages.map(({ content }) => content.toString());
     return { options: { url: proxy.url, exchange }, records, break: proxy.break };
   },
+  async console() {
+    let text = '';
+    const stdout = new Writable({
+      write(chunk, _encoding, done) {
+        text += chunk;
+        done();
+      },
+    });
+    return {
+      options: {},
+      environment: { console: { stdout, stderr: new Writable() } },
+      records: () => text.split('\n').slice(0, -1),
+      break() {
+        // A stream that has failed stays failed, unlike the process's own.
+        const { write } = stdout;
+        stdout.write = () => {
+          throw new Error('write EPIPE');
+        };
+        return () => void (stdout.write = write);
+      },
+    };
+  },
   async file() {
     const dataDir = scratchDir();
     const path = join(dataDir, 'files', 'out.log');
     return {
       options: { path: 'out.log' },
-      dataDir,
+      environment: { dataDir },
       records: () => readFileSync(path, 'utf8').split('\n').slice(0, -1),
       break() {
         mkdirSync(path, { recursive: true });
@@ -66,7 +89,7 @@ beforeAll(() => sharedBrokerUrl(), 150_000);
 describe.each([...sinkTypes.keys()])('the %s type', (type) => {
   async function setUp(formatter: object = BODY_ONLY) {
     const target = await targets[type]();
-    const output = configure(type, { ...target.options, formatter }, { dataDir: target.dataDir });
+    const output = configure(type, { ...target.options, formatter }, target.environment);
     const sink = output.open({ connectTimeoutMs: 20_000 });
     cleanUpLater(() => sink.close());
 
