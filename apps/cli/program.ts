@@ -12,6 +12,7 @@ import { addListen } from './commands/listen.js';
 import { addServe } from './commands/serve.js';
 import { addSup } from './commands/sup.js';
 import { addTail } from './commands/tail.js';
+import { addTrace } from './commands/trace.js';
 import { addWebhook } from './commands/webhook.js';
 import { printable } from './output.js';
 
@@ -26,6 +27,7 @@ const COMMANDS = [
   addTail,
   addExpect,
   addListen,
+  addTrace,
   addBackup,
   addSup,
 ];

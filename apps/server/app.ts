@@ -27,6 +27,7 @@ import { serveSockets } from './socket/socket-server.js';
 import { SourcesController } from './sources/sources.controller.js';
 import { StatusController } from './status/status.controller.js';
 import { SystemConfigsController } from './system-configs/system-configs.controller.js';
+import { TracesController } from './traces/traces.controller.js';
 import { PolicyController } from './webhooks/policy.controller.js';
 import { WebhooksController } from './webhooks/webhooks.controller.js';
 
@@ -47,6 +48,7 @@ const CONTROLLERS: Type[] = [
   SourcesController,
   StatusController,
   SystemConfigsController,
+  TracesController,
   PolicyController,
   WebhooksController,
 ];

@@ -1,6 +1,6 @@
 import { Accounts, Authenticator } from '#accounts';
 import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
-import { usesKazooBroker } from '#config';
+import { Traces, usesKazooBroker } from '#config';
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
 import { EventScanner, LiveEvents, PublishLimits } from '#delivery';
@@ -25,6 +25,7 @@ export interface Runtime {
   authenticator: Authenticator;
   auditor: Auditor;
   intake: Intake;
+  traces: Traces;
   live: LiveEvents;
   /** Controllers ask for these by their classes. */
   providers: object[];
@@ -94,6 +95,8 @@ async function assemble(
   const { storedBytesLimit } = configuration;
   const warden = new BacklogWarden({ ...common, health, announce, storedBytesLimit });
 
+  const traces = new Traces({ ...common, live, environment, masterId: accounts.masterId });
+
   const auditLog = new AuditLog(store.history, accounts, clock);
   const auditor = new Auditor(replica, auditLog, accounts, logger);
   const editors = configuration.editors({ control: engine, announce });
@@ -115,6 +118,7 @@ async function assemble(
     authenticator,
     auditor,
     intake,
+    traces,
     live,
     providers: [
       accounts,
@@ -130,6 +134,7 @@ async function assemble(
       backends,
       webhooks,
       policies,
+      traces,
       new DestinationFinder(backends, webhooks, destinations, accounts),
       new LaneReports({ store, health, clock }),
       new Backups(store, clock, () => settings.edr().dedupe_window_ms),
@@ -146,15 +151,20 @@ async function assemble(
       for (const warning of (await store.info()).warnings ?? []) logger.warn({}, warning);
       const { version } = manifest;
       await store.nodes.join({ name: node, zone, roles, version, startedAt: clock.now() });
+      await traces.start();
       if (!roles.includes('worker')) return;
       engine.start();
       sources.start();
       await Promise.all([housekeeping.start(), warden.start()]);
     },
-    reopenFiles: () => engine.reopenFiles(),
+    reopenFiles() {
+      engine.reopenFiles();
+      traces.reopenFiles();
+    },
     async stop() {
       await sources.stop();
       await intake.stop();
+      await traces.stop();
       await Promise.all([engine.stop(), housekeeping.stop()]);
       await Promise.all([health.close(), live.stop()]);
       await store.close();

@@ -10,6 +10,7 @@ import { Subscription, type SubscribeOptions } from './subscription.js';
 import { Sources } from './sources.js';
 import { SystemConfigs } from './system-configs.js';
 import { Tenant } from './tenant.js';
+import { Traces } from './traces.js';
 import { Transport, type ClientOptions } from './transport.js';
 
 /** The REST API, by resource. It needs only `fetch`, and every failure is an `EdrError`. */
@@ -22,6 +23,7 @@ export class EdrClient {
   readonly events: Events;
   readonly sources: Sources;
   readonly systemConfigs: SystemConfigs;
+  readonly traces: Traces;
   readonly #transport: Transport;
   readonly #publisher: Publisher;
   readonly #subscriptions = new Set<Subscription>();
@@ -38,6 +40,7 @@ export class EdrClient {
     this.events = new Events(transport);
     this.sources = new Sources(transport);
     this.systemConfigs = new SystemConfigs(transport);
+    this.traces = new Traces(transport);
   }
 
   /** Resolves once the event is stored. Events are batched, kept in order and safely retried. */

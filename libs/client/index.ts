@@ -30,6 +30,7 @@ export type {
 export { EdrSocket, SocketRefusal, type SocketOptions } from './socket.js';
 export * from './system-configs.js';
 export * from './tenant.js';
+export * from './traces.js';
 export * from './types.js';
 export * from './webhooks.js';
 export { DEFAULT_URL, type ClientOptions } from './transport.js';

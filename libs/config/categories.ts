@@ -12,7 +12,8 @@ import type { TenantLimits } from './tenant-limits.js';
 
 export type WebhooksSettings = Policy & { tenant_limits: TenantLimits };
 
-export type EdrSettings = { sources?: SourceDocument[] } & IntakeSettings & RetentionSettings;
+export type EdrSettings = { sources?: SourceDocument[]; traces: unknown[] } & IntakeSettings &
+  RetentionSettings;
 
 export interface AuthSettings {
   token_auth_expiry_s: number;

@@ -13,6 +13,7 @@ export * from './node-settings.js';
 export * from './registry.js';
 export { STORED_WEBHOOKS } from './stored-destinations.js';
 export * from './system-config.js';
+export * from './traces/traces.js';
 export * from './audit/audit-log.js';
 export * from './audit/auditor.js';
 export * from './own-events.js';

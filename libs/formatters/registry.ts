@@ -4,7 +4,10 @@ import type { Formatter, FormatterType, Medium } from './formatter.js';
 import { jsonFormat } from './json.js';
 import { templateFormat } from './template/template.js';
 
-export const formatterTypes: ReadonlyMap<string, FormatterType> = new Map([['json', jsonFormat], ['template', templateFormat]]);
+export const formatterTypes: ReadonlyMap<string, FormatterType> = new Map([
+  ['json', jsonFormat],
+  ['template', templateFormat],
+]);
 
 const readConfig = validator<{ type?: string; options?: unknown }>(schema);
 

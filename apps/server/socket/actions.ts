@@ -1,4 +1,5 @@
 import type { Runtime } from '../runtime.js';
+import { traceAction } from '../traces/trace-action.js';
 import type { Actions } from './action.js';
 import { subscriptionActions } from './subscriptions.js';
 
@@ -7,5 +8,6 @@ export function socketActions(runtime: Runtime): Actions {
   return {
     ping: () => ({ response: 'pong' }),
     ...subscriptionActions(runtime),
+    trace: traceAction(runtime),
   };
 }

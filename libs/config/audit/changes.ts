@@ -51,6 +51,7 @@ const DISCLOSURES: Record<string, Disclosure | undefined> = {
   account_policies: { type: 'account_policy', shows: /^/ },
   destinations: { type: 'backend', view: ({ document }) => document, shows: DESTINATION_PATHS },
   webhooks: { type: 'webhook', view: flatWebhook, shows: DESTINATION_PATHS },
+  traces: { type: 'trace', shows: /^/ },
   event_types: { type: 'event_type', shows: /^/ },
   main_keys: { type: 'api_key', view: ({ secret }) => ({ api_key: secret }), shows: /^$/ },
   scoped_keys: {

@@ -42,7 +42,10 @@ test.each([
   [{ template: '{body}', depth: 1 }, '{"a":{...},"s":"😀😀😀"}'],
   [{ template: '{body.s}', chars_limit: 2 }, '😀😀...'],
   [{ template: '{body.s}', max_size: 11 }, '😀😀'],
-  [{ template: '{time}', time_offset: '-03:30', time_designator: ' ' }, '2026-01-01 23:34:05.678-03:30'],
+  [
+    { template: '{time}', time_offset: '-03:30', time_designator: ' ' },
+    '2026-01-01 23:34:05.678-03:30',
+  ],
   [{ template: '{date} {clock}', time_offset: '+02:00' }, '2026-01-02 05:04:05.678'],
   [{ template: 'x', legacy_header: true }, '=ERROR REPORT==== 02-Jan-2026::03:04:05.678 ===\nx'],
 ])('%j shapes the record', (options, record) => {

@@ -6,6 +6,10 @@ import type { SinkEnvironment } from '../sink.js';
 const FILES_FOLDER = 'files';
 const MOST_LINKS = 40;
 
+export function filePathOf(given: string, dataDir: string): string {
+  return resolve(dataDir, FILES_FOLDER, given);
+}
+
 /** Where a file backend writes. */
 export class Location {
   /** As configured, but absolute. */
@@ -17,7 +21,7 @@ export class Location {
   ) {
     if (/\p{Cc}/u.test(given)) throw refusal('must hold no line break or control character');
     if (given.endsWith('/')) throw refusal('must name a file, not a folder');
-    this.path = resolve(folders.dataDir, FILES_FOLDER, given);
+    this.path = filePathOf(given, folders.dataDir);
   }
 
   /** The path with its links resolved. Throws `InvalidData` if that is not a place to write. */

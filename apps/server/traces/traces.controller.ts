@@ -1,0 +1,37 @@
+import { Controller } from '@nestjs/common';
+import { Traces, type TraceView } from '#config';
+import schema from '#schemas/trace.json' with { type: 'json' };
+import { Input, Route, page, success, type Answer, type Call } from '../http/index.js';
+
+const ALL = { path: '/v2/traces', permission: 'admin', system: true } as const;
+const ONE = { ...ALL, path: '/v2/traces/:id' };
+
+@Controller()
+export class TracesController {
+  constructor(private readonly traces: Traces) {}
+
+  @Route({ ...ALL, method: ['PUT', 'POST'], summary: 'Begin a trace', request: schema })
+  async begin(@Input() { data }: Call): Promise<Answer> {
+    return success(await this.traces.begin(data), 201);
+  }
+
+  @Route({ ...ALL, method: 'GET', summary: 'List the traces, with their counts' })
+  async list(): Promise<Answer> {
+    return page({ items: await this.traces.list() });
+  }
+
+  @Route({ ...ALL, method: 'DELETE', summary: 'Stop all traces but the permanent ones' })
+  endAll(): Promise<TraceView[]> {
+    return this.traces.endAll();
+  }
+
+  @Route({ ...ONE, method: 'GET', summary: 'Read a trace' })
+  read(@Input() call: Call): Promise<TraceView> {
+    return this.traces.read(call.param('id'));
+  }
+
+  @Route({ ...ONE, method: 'DELETE', summary: 'Stop a trace' })
+  end(@Input() call: Call): Promise<TraceView | undefined> {
+    return this.traces.end(call.param('id'));
+  }
+}
