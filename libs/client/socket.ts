@@ -36,7 +36,7 @@ const PING_EVERY_MS = 30_000;
 
 async function wireClass(): Promise<WireClass> {
   const { WebSocket } = globalThis as { WebSocket?: WireClass };
-  return WebSocket ?? ((await import('undici')).WebSocket as WireClass);
+  return WebSocket ?? (await import('undici')).WebSocket;
 }
 
 function refusalOf(action: string, data: unknown): SocketRefusal {
