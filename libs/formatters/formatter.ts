@@ -4,6 +4,8 @@ export interface Formatter {
   readonly contentType: string;
   /** One record, with no line end. Throws if the event cannot be put in this format. */
   format(event: EdrEvent): string;
+  /** A short record to send in place of one that the output cannot carry, if the user gave one. */
+  substitute?(event: EdrEvent): string;
 }
 
 /** What is known of the place where records end up. */

@@ -75,7 +75,7 @@ test('normalizes the keys of the body at every depth, and nothing else', () => {
 });
 
 test.each([
-  [{ type: 'xml' }, 'type: must be one of json, template'],
+  [{ type: 'xml' }, 'type: must be one of json, logfmt, template, gelf, cloudevents'],
   [{ options: { pretty: 'yes' } }, 'options.pretty: must be boolean'],
   [{ type: 'json', pretty: true }, 'pretty: is not a known key'],
   ['json', 'must be an object such as'],

@@ -1,12 +1,18 @@
 import { InvalidData, validator, within } from '#core';
 import schema from '#schemas/formatters/formatter.json' with { type: 'json' };
+import { cloudEventsFormat } from './cloudevents.js';
 import type { Formatter, FormatterType, Medium } from './formatter.js';
+import { gelfFormat } from './gelf.js';
 import { jsonFormat } from './json.js';
+import { logfmtFormat } from './logfmt.js';
 import { templateFormat } from './template/template.js';
 
 export const formatterTypes: ReadonlyMap<string, FormatterType> = new Map([
   ['json', jsonFormat],
+  ['logfmt', logfmtFormat],
   ['template', templateFormat],
+  ['gelf', gelfFormat],
+  ['cloudevents', cloudEventsFormat],
 ]);
 
 const readConfig = validator<{ type?: string; options?: unknown }>(schema);

@@ -1,0 +1,48 @@
+import { isoTime, jsonString as quote, validator, type EdrEvent } from '#core';
+import schema from '#schemas/formatters/cloudevents.json' with { type: 'json' };
+import type { FormatterType } from './formatter.js';
+import { escapeControls } from './safe-text.js';
+
+const readOptions = validator<object>(schema);
+
+export const cloudEventsFormat: FormatterType = {
+  schema,
+  create(input) {
+    readOptions(input);
+    return {
+      contentType: 'application/cloudevents+json',
+      format: (event) => escapeControls(envelope(event)),
+    };
+  },
+};
+
+const optional = (name: string, text: string | undefined): string =>
+  text ? `,"${name}":${quote(text)}` : '';
+
+function envelope(event: EdrEvent): string {
+  return (
+    `{"specversion":"1.0","id":${quote(event.id)},"source":"${sourceOf(event)}"` +
+    `,"type":${quote(event.eventType ?? event.appName)}` +
+    `,"time":"${isoTime(event.timestamp)}","datacontenttype":"application/json"` +
+    `,"appname":${quote(event.appName)}` +
+    optional('appversion', event.appVersion) +
+    `,"severity":"${event.severity}","verbosity":"${event.verbosity}"` +
+    `,"accountid":${quote(event.accountId)}` +
+    optional('accounttree', event.accountTree.join()) +
+    optional('publisherid', event.publisherId) +
+    optional('node', event.node) +
+    optional('traceparent', event.traceparent) +
+    `,"data":${event.body}}`
+  );
+}
+
+/** Consumers drop repeats of a source and an id, and an id is unique only for its publisher. */
+function sourceOf({ accountId, appName, publisherId }: EdrEvent): string {
+  const path = `/accounts/${segment(accountId)}/apps/${segment(appName)}`;
+  return publisherId === accountId ? path : `${path}?publisher=${segment(publisherId)}`;
+}
+
+/** Half a surrogate pair has no percent-encoding. */
+function segment(text: string): string {
+  return encodeURIComponent(text.replace(/\p{Surrogate}/gu, '\ufffd'));
+}

@@ -1,0 +1,80 @@
+import { jsonString as quote, validator, type EdrEvent, type Verbosity } from '#core';
+import schema from '#schemas/formatters/gelf.json' with { type: 'json' };
+import { KeyList, METADATA_NAMES, flatBody, metadataWriter, uniqueNames } from './fields.js';
+import type { Field } from './fields.js';
+import { plainText } from './body-text.js';
+import type { Formatter, FormatterType } from './formatter.js';
+import { escapeControls } from './safe-text.js';
+
+interface GelfOptions {
+  override_host?: string;
+  include_timestamp?: boolean;
+  metadata?: string[];
+  on_encode_failure?: string;
+}
+
+const LEVELS: Readonly<Record<Verbosity, number>> = {
+  fatal: 2,
+  error: 3,
+  warn: 4,
+  info: 6,
+  debug: 7,
+  trace: 7,
+};
+
+// Graylog drops the leading `_`, so `_level` or `_source` would meet the message's own fields.
+const RECEIVERS_NAMES = ['id', 'message', 'full_message', 'source', 'timestamp', 'level'];
+const RESERVED = new Set([...METADATA_NAMES, ...RECEIVERS_NAMES]);
+const NOT_IN_NAMES = /[^\w.-]/g;
+const STRING_OR_NUMBER = /^["\d-]/;
+
+const readOptions = validator<GelfOptions>(schema);
+
+export const gelfFormat: FormatterType = {
+  schema,
+  create(input) {
+    const options = readOptions(input);
+    const { override_host: host, include_timestamp: hasTimestamp = true } = options;
+    const kept = options.metadata && new KeyList(options.metadata);
+    const metadata = metadataWriter(
+      METADATA_NAMES.filter((name) => kept?.hasMetadata(name) ?? true),
+      (name) => (text) => `,"_${name}":${quote(text)}`,
+    );
+    const record = (event: EdrEvent, message: string, rest: string): string =>
+      escapeControls(
+        `{"version":"1.1","host":${quote(host ?? (event.node || 'unknown'))}` +
+          `,"short_message":${message}` +
+          (hasTimestamp ? `,"timestamp":${(event.timestamp / 1000).toFixed(3)}` : '') +
+          `,"level":${LEVELS[event.verbosity]}${metadata(event)}${rest}}`,
+      );
+    const formatter: Formatter = {
+      contentType: 'application/json',
+      format(event) {
+        const { message, fields } = flatBody(event);
+        return record(event, shortMessage(event, message), additionalFields(fields, kept));
+      },
+    };
+    const failureText = options.on_encode_failure;
+    if (failureText === undefined) return formatter;
+    return { ...formatter, substitute: (event) => record(event, quote(failureText), '') };
+  },
+};
+
+/** Receivers discard a message whose `short_message` is blank. */
+function shortMessage(event: EdrEvent, json: string): string {
+  const texts = [plainText(json), event.eventType, event.appName];
+  return quote(texts.find((text) => text?.trim()) ?? '-');
+}
+
+function additionalFields(fields: readonly Field[], kept: KeyList | undefined): string {
+  const unique = uniqueNames();
+  let text = '';
+  for (const [path, json] of fields) {
+    if (json === 'null') continue;
+    const plain = path.replace(NOT_IN_NAMES, '_') || '_';
+    const name = RESERVED.has(plain) ? `body_${plain}` : plain;
+    if (kept && !kept.hasBodyField(path) && !kept.hasBodyField(name)) continue;
+    text += `,"_${unique(name)}":${STRING_OR_NUMBER.test(json) ? json : quote(json)}`;
+  }
+  return text;
+}

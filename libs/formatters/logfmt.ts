@@ -1,0 +1,141 @@
+import { InvalidData, isoTime, jsonString as quote, validator, type EdrEvent } from '#core';
+import schema from '#schemas/formatters/logfmt.json' with { type: 'json' };
+import { plainText } from './body-text.js';
+import { KeyList, METADATA_NAMES, flatBody, metadataWriter, uniqueNames } from './fields.js';
+import type { FlatBody } from './fields.js';
+import type { FormatterType } from './formatter.js';
+import { escapeControls } from './safe-text.js';
+
+type Part = 'timestamp' | 'level' | 'message' | 'node' | 'metadata';
+/** Gives pairs, each with a space before it. */
+type Writer = (event: EdrEvent, body: FlatBody) => string;
+
+interface LogfmtOptions {
+  format?: Part[];
+  delimiter?: string;
+  timestamp_key?: string;
+  level_key?: string;
+  message_key?: string;
+  timestamp_format?: keyof typeof TIMESTAMPS;
+  include?: string[];
+  exclude?: string[];
+}
+
+const DEFAULT_FORMAT: Part[] = ['timestamp', 'level', 'message', 'metadata'];
+
+const TIMESTAMPS = {
+  iso8601: isoTime,
+  elixir: (unixMs: number): string => `"${isoTime(unixMs).slice(0, -1).replace('T', ' ')}"`,
+  epoch_seconds: (unixMs: number): string => String(Math.floor(unixMs / 1000)),
+  epoch_ms: (unixMs: number): string => String(Math.floor(unixMs)),
+};
+
+const NOT_BARE = /[\s"=\\\p{Cc}\p{Surrogate}\u202a-\u202e\u2066-\u2069]/u;
+const EVERY_NOT_BARE = new RegExp(NOT_BARE, 'gu');
+const KEYWORD = /^(?:true|false|null|nil|nan|[+-]?inf(?:inity)?)$/i;
+
+const readOptions = validator<LogfmtOptions>(schema);
+
+export const logfmtFormat: FormatterType = {
+  schema,
+  create(input) {
+    const options = readOptions(input);
+    const { format = DEFAULT_FORMAT, delimiter = '=', timestamp_format = 'iso8601' } = options;
+    const keys = keysOf(options, delimiter);
+    const time = TIMESTAMPS[timestamp_format];
+    const writers: Record<Part, Writer> = {
+      timestamp: (event) => ` ${keys.timestamp}${delimiter}${time(event.timestamp)}`,
+      level: (event) => ` ${keys.level}${delimiter}${event.verbosity}`,
+      message: (_, body) => ` ${keys.message}${delimiter}${jsonValue(body.message, delimiter)}`,
+      node: (event) => ` node${delimiter}${textValue(event.node, delimiter)}`,
+      metadata: otherPairs(options, delimiter, Object.values(keys)),
+    };
+    const parts = format.filter(
+      (part) => part === 'metadata' || !options.exclude?.includes(keys[part]),
+    );
+    // A message that is excluded must not come back as a field of the body.
+    const takesMessage = format.includes('message');
+    return {
+      contentType: 'text/plain; charset=utf-8',
+      format(event) {
+        const body = flatBody(event, takesMessage);
+        let line = '';
+        for (const part of parts) line += writers[part](event, body);
+        return escapeControls(line.slice(1));
+      },
+    };
+  },
+};
+
+function keysOf(
+  options: LogfmtOptions,
+  delimiter: string,
+): Record<Exclude<Part, 'metadata'>, string> {
+  const keys = { timestamp: 'timestamp', level: 'level', message: 'message', node: 'node' };
+  const taken = ['node'];
+  for (const part of ['timestamp', 'level', 'message'] as const) {
+    const key = options[`${part}_key`] ?? part;
+    if (taken.includes(key) || key.includes(delimiter)) {
+      const rule = 'must differ from the other keys, and must not hold the delimiter';
+      throw InvalidData.at(`${part}_key`, 'pattern', rule);
+    }
+    taken.push(key);
+    keys[part] = key;
+  }
+  return keys;
+}
+
+/** The app and the body come first, since people read those; the long ids follow. */
+function otherPairs(options: LogfmtOptions, delimiter: string, ownKeys: string[]): Writer {
+  const included = options.include && new KeyList(options.include);
+  const excluded = options.exclude && new KeyList(options.exclude);
+  const names = METADATA_NAMES.filter(
+    (name) =>
+      !ownKeys.includes(name) &&
+      (included?.hasMetadata(name) ?? name !== 'verbosity') &&
+      !excluded?.hasMetadata(name),
+  );
+  const pair = (name: string) => (text: string) =>
+    ` ${name}${delimiter}${textValue(text, delimiter)}`;
+  const app = metadataWriter(names.includes('app_name') ? ['app_name'] : [], pair);
+  const rest = metadataWriter(
+    names.filter((name) => name !== 'app_name'),
+    pair,
+  );
+  const reserved = new Set([...METADATA_NAMES, ...ownKeys]);
+  return (event, { fields }) => {
+    const unique = uniqueNames();
+    let pairs = app(event);
+    for (const field of fields) {
+      const [path, json] = field;
+      if (included && !included.hasBodyField(path)) continue;
+      if (excluded && (excluded.hasBodyField(path) || excluded.reachesInto(field))) continue;
+      const plain = keyOf(path, delimiter);
+      let key = unique(reserved.has(plain) ? `body.${plain}` : plain);
+      while (reserved.has(key)) key = unique(key);
+      pairs += ` ${key}${delimiter}${jsonValue(json, delimiter)}`;
+    }
+    return pairs + rest(event);
+  };
+}
+
+/** Readers know no quoting for keys, so what cannot stand in one is replaced. */
+function keyOf(path: string, delimiter: string): string {
+  if (isBare(path, delimiter)) return path || '_';
+  return path.replace(EVERY_NOT_BARE, '_').replaceAll(delimiter, '_');
+}
+
+function isBare(text: string, delimiter: string): boolean {
+  return !NOT_BARE.test(text) && !text.includes(delimiter);
+}
+
+function textValue(text: string, delimiter: string): string {
+  const readsAsText = isBare(text, delimiter) && Number.isNaN(Number(text)) && !KEYWORD.test(text);
+  return readsAsText ? text : quote(text);
+}
+
+function jsonValue(json: string, delimiter: string): string {
+  if (json === 'null') return '';
+  const isText = json.startsWith('"') || json.startsWith('{') || json.startsWith('[');
+  return isText ? textValue(plainText(json), delimiter) : json;
+}
