@@ -4,7 +4,8 @@ import { ABANDONED, DELIVERED, failed, formatOrReject } from '../outcomes.js';
 import type { Deadline, Outcome, Sink } from '../sink.js';
 import { LineFile } from './line-file.js';
 import type { Location } from './location.js';
-import { Turns } from './turns.js';
+import type { Rotation } from './rotation.js';
+import { pathTurns, Turns } from './turns.js';
 
 export class FileSink implements Sink {
   private readonly turns = new Turns();
@@ -14,6 +15,7 @@ export class FileSink implements Sink {
   constructor(
     private readonly location: Location,
     private readonly formatter: Formatter,
+    private readonly rotation?: Rotation,
   ) {}
 
   async send(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]> {
@@ -21,12 +23,29 @@ export class FileSink implements Sink {
     let isAbandoned = false;
     deadline.onExpiry(() => (isAbandoned = true));
 
-    const outcome = await this.withFile(async (file) => {
-      if (isAbandoned) return failed(ABANDONED);
-      await file.append(records.filter((record) => typeof record === 'string'));
+    const lines = records.filter((record) => typeof record === 'string');
+    let written = 0;
+    const outcome = await this.withFile(async (opened) => {
+      let file = opened;
+      while (written < lines.length) {
+        if (isAbandoned) return failed(ABANDONED);
+        if (!this.rotation) {
+          await file.append(lines);
+          break;
+        }
+        const taken = await this.rotation.fill(file, lines.slice(written));
+        written += taken;
+        if (taken === 0) file = await this.rotate(file, this.rotation);
+      }
       return DELIVERED;
     }).catch((error) => failed(errorMessage(error)));
-    return records.map((record) => (typeof record === 'string' ? outcome : record));
+
+    // Lines that were synced before a rotation failed are not written again.
+    let line = 0;
+    return records.map((record) => {
+      if (typeof record !== 'string') return record;
+      return line++ < written ? DELIVERED : outcome;
+    });
   }
 
   prepare(): Promise<void> {
@@ -48,15 +67,37 @@ export class FileSink implements Sink {
     return this.inTurn(async () => {
       try {
         if (this.isClosed) throw new Error('the backend is closed');
-        if (this.file && !(await this.file.isAt(path))) await this.letGo();
-        this.file ??= await LineFile.open(this.location.check());
-        return await work(this.file);
+        const held = this.file;
+        const done =
+          held &&
+          (await pathTurns.take(held.path, async () =>
+            (await held.isAt(path)) ? { result: await work(held) } : undefined,
+          ));
+        if (done) return done.result;
+
+        await this.letGo();
+        const real = this.location.check();
+        return await pathTurns.take(real, async () => work(await this.open(real)));
       } catch (error) {
         // On a full disk, deleting the file frees nothing while it is held open.
         await this.letGo();
         throw new Error(`cannot write to ${path}: ${errorMessage(error)}`, { cause: error });
       }
     });
+  }
+
+  private async open(real: string, mode?: number): Promise<LineFile> {
+    this.file = await LineFile.open(real, mode);
+    this.rotation?.packInBackground(real);
+    return this.file;
+  }
+
+  private async rotate(file: LineFile, rotation: Rotation): Promise<LineFile> {
+    if (this.location.check() !== file.path) throw new Error('a link in its path has changed');
+    const { mode } = await file.state();
+    await this.letGo();
+    await rotation.rotate(file.path);
+    return this.open(file.path, mode);
   }
 
   private inTurn<T>(work: () => Promise<T>): Promise<T> {

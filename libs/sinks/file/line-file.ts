@@ -12,26 +12,28 @@ const CHUNK_LENGTH = 1 << 20;
 // Shared by all backends: undoing a failed write must not cut off another one's lines.
 const writers = new Turns();
 
-const identityOf = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
+export const identityOf = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
 
 /** An open file that takes whole lines, durably. */
 export class LineFile {
   /** The size after the last write from here. At that size the file is known to end a line. */
   private knownSize = 0;
+  private stampedAt = Infinity;
 
   private constructor(
+    readonly path: string,
     private readonly handle: FileHandle,
     private readonly identity: string,
   ) {}
 
-  static async open(path: string): Promise<LineFile> {
+  static async open(path: string, mode?: number): Promise<LineFile> {
     const firstMade = await mkdir(dirname(path), { recursive: true });
-    const handle = await open(path, OPEN_FLAGS);
+    const handle = await open(path, OPEN_FLAGS, mode);
     try {
       const stats = await handle.stat({ bigint: true });
       if (!stats.isFile()) throw new Error('it is not a regular file');
       if (stats.size === 0n) await syncFolders(dirname(path), dirname(firstMade ?? path));
-      return new LineFile(handle, identityOf(stats));
+      return new LineFile(path, handle, identityOf(stats));
     } catch (error) {
       await handle.close();
       throw error;
@@ -70,6 +72,23 @@ export class LineFile {
     });
   }
 
+  /** `size` includes the line end that an unfinished line will get. */
+  async state(): Promise<{ size: number; writtenAt: number; mode: number }> {
+    const { size, mtimeMs, mode } = await this.handle.stat();
+    return {
+      size: (await this.endsLine(size)) ? size : size + 1,
+      writtenAt: Math.min(Math.round(mtimeMs), this.stampedAt),
+      mode: mode & 0o777,
+    };
+  }
+
+  /** Sets the time of the last write. The system's own may fall on the other side of a date. */
+  async stamp(time: number): Promise<void> {
+    this.stampedAt = time;
+    // Only a file's owner may set it.
+    await this.handle.utimes(time / 1000, time / 1000).catch(() => undefined);
+  }
+
   close(): Promise<void> {
     return this.handle.close();
   }
@@ -99,7 +118,7 @@ function* chunksOf(start: string, lines: readonly string[]): Generator<Buffer> {
 }
 
 /** A new name outlives a power cut only once the folder that holds it is synced. */
-async function syncFolders(folder: string, highest: string): Promise<void> {
+export async function syncFolders(folder: string, highest: string): Promise<void> {
   try {
     const handle = await open(folder, 'r');
     await handle.sync().finally(() => handle.close());

@@ -12,3 +12,6 @@ export class Turns {
     return result;
   }
 }
+
+/** By real path, for all backends: none writes to a file while another renames it. */
+export const pathTurns = new Turns();
