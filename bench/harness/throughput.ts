@@ -32,6 +32,7 @@ export async function timed(count: number, of: Watched, work: () => unknown): Pr
 export async function warmedUp(
   stage: Stage,
   move: (count: number) => Promise<Sample>,
+  warmUpMs = WARM_UP_MS,
 ): Promise<Round> {
   let count = FIRST_COUNT;
   const sized = (events: number): number => Math.ceil(stage.scaled(events) / STEP) * STEP;
@@ -41,6 +42,6 @@ export async function warmedUp(
     count = Math.min(MAX_COUNT, (sample.rate ?? 0) * ROUND_SECONDS);
     return sample;
   };
-  for (const end = now() + stage.scaled(WARM_UP_MS); now() < end;) await round();
+  for (const end = now() + stage.scaled(warmUpMs); now() < end;) await round();
   return round;
 }

@@ -5,6 +5,7 @@ import { backlog } from './backlog.js';
 import { bullmq } from './bullmq.js';
 import { fanout } from './fanout.js';
 import { file } from './file.js';
+import { formats } from './formats.js';
 import { http } from './http.js';
 import { idle } from './idle.js';
 import { latency } from './latency.js';
@@ -21,6 +22,7 @@ export const SCENARIOS: Scenario[] = [
   bullmq,
   syslogNg,
   file,
+  formats,
   fanout,
   single,
   amqp,

@@ -22,6 +22,8 @@ interface LogfmtOptions {
 }
 
 const DEFAULT_FORMAT: Part[] = ['timestamp', 'level', 'message', 'metadata'];
+/** These have parts of their own in `format`. */
+const ONLY_ON_REQUEST = ['verbosity', 'node'];
 
 const TIMESTAMPS = {
   iso8601: isoTime,
@@ -48,7 +50,11 @@ export const logfmtFormat: FormatterType = {
       level: (event) => ` ${keys.level}${delimiter}${event.verbosity}`,
       message: (_, body) => ` ${keys.message}${delimiter}${jsonValue(body.message, delimiter)}`,
       node: (event) => ` node${delimiter}${textValue(event.node, delimiter)}`,
-      metadata: otherPairs(options, delimiter, Object.values(keys)),
+      metadata: otherPairs(
+        options,
+        delimiter,
+        format.flatMap((part) => (part === 'metadata' ? [] : keys[part])),
+      ),
     };
     const parts = format.filter(
       (part) => part === 'metadata' || !options.exclude?.includes(keys[part]),
@@ -92,7 +98,7 @@ function otherPairs(options: LogfmtOptions, delimiter: string, ownKeys: string[]
   const names = METADATA_NAMES.filter(
     (name) =>
       !ownKeys.includes(name) &&
-      (included?.hasMetadata(name) ?? name !== 'verbosity') &&
+      (included?.hasMetadata(name) ?? !ONLY_ON_REQUEST.includes(name)) &&
       !excluded?.hasMetadata(name),
   );
   const pair = (name: string) => (text: string) =>
@@ -102,7 +108,7 @@ function otherPairs(options: LogfmtOptions, delimiter: string, ownKeys: string[]
     names.filter((name) => name !== 'app_name'),
     pair,
   );
-  const reserved = new Set([...METADATA_NAMES, ...ownKeys]);
+  const reserved = new Set([...METADATA_NAMES, ...ownKeys, options.level_key ?? 'level']);
   return (event, { fields }) => {
     const unique = uniqueNames();
     let pairs = app(event);

@@ -34,6 +34,12 @@ export function isJsonType(contentType: string): boolean {
   return /^application\/([\w.-]+\+)?json\b/.test(contentType);
 }
 
+/** CloudEvents receivers tell a list of events by a media type of its own. */
+function arrayType(memberType: string): string {
+  const isCloudEvent = memberType === 'application/cloudevents+json';
+  return isCloudEvent ? 'application/cloudevents-batch+json' : 'application/json';
+}
+
 /** `memberType` is the content type of one event, and `formatter` the option that led to it. */
 export function readBatch(options: BatchOptions, memberType: string, formatter: unknown): Batching {
   if (!isJsonType(memberType)) {
@@ -47,7 +53,7 @@ export function readBatch(options: BatchOptions, memberType: string, formatter: 
   return {
     maxEvents: options.max_events ?? defaults.max_events.default,
     waitMs: options.max_wait_ms ?? defaults.max_wait_ms.default,
-    contentType: isLines ? 'application/x-ndjson' : 'application/json',
+    contentType: isLines ? 'application/x-ndjson' : arrayType(memberType),
     pack(members) {
       // A retry may bring the same members in another order, and must be the same request.
       const sorted = [...members].sort((a, b) => (a.event.uid < b.event.uid ? -1 : 1));
