@@ -33,6 +33,12 @@ export const PROGRAMS = {
     service: 'redis-server',
     image: 'redis:7-alpine',
   },
+  syslogNg: {
+    command: 'syslog-ng',
+    folders: ['/usr/sbin'],
+    debianPackage: 'syslog-ng-core',
+    service: 'syslog-ng',
+  },
   openssl: { command: 'openssl', debianPackage: 'openssl' },
 } satisfies Record<string, Program>;
 

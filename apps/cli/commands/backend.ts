@@ -58,6 +58,14 @@ async function register(command: Command): Promise<void> {
   ]);
 }
 
+function describeOutput({ options = {} }: Backend): unknown {
+  const { host, port, transport } = options;
+  if (typeof host !== 'string') return options.path ?? options.url ?? options.exchange;
+  const scheme = typeof transport === 'string' ? transport : 'udp';
+  const name = host.includes(':') && !host.startsWith('[') ? `[${host}]` : host;
+  return `${scheme}://${name}${typeof port === 'number' ? `:${port}` : ''}`;
+}
+
 function describeBinding(binding: Binding): string {
   const conditions = Object.entries(binding).map(([key, value]) =>
     isRecord(value) ? key : `${key}=${String(value)}`,
@@ -73,8 +81,7 @@ export async function listBackends(command: Command): Promise<void> {
     NAME: ({ name }: Backend) => name,
     TYPE: ({ type }: Backend) => type,
     ENABLED: lifecycle.enabledWords,
-    OUTPUT: ({ options = {} }: Backend) =>
-      options.path ?? options.url ?? options.host ?? options.exchange,
+    OUTPUT: describeOutput,
     BINDINGS: ({ bindings = [{}] }: Backend) => bindings.map(describeBinding).join(' | '),
   };
   show(command, backends, table(backends, columns, NO_BACKENDS));

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { Writable } from 'node:stream';
 import type { EdrEvent } from '#core';
 import { sinkTypes, type SinkEnvironment } from '#sinks';
+import { gelfMessages, startCollector, syslogMessages } from '../../support/collector.js';
 import { anEvent } from '../../support/events.js';
 import { sharedBrokerUrl, subscribe, uniqueName } from '../../support/rabbitmq.js';
 import { startReceiver } from '../../support/receiver.js';
@@ -15,9 +16,11 @@ import { BODY_ONLY, configure, manualDeadline, numbered, refusedPaths, sendOne }
 interface Target {
   options: Record<string, unknown>;
   environment?: Partial<SinkEnvironment>;
+  /** The most characters in a large value, where the protocol has a limit. */
+  largest?: number;
   records(): string[];
   /** Makes it unusable, before its first use, and answers with how to mend it. */
-  break(): () => void;
+  break(): () => void | Promise<void>;
 }
 
 const PASSWORD = 'guest';
@@ -33,7 +36,21 @@ async function behindProxy(url: string) {
   };
 }
 
-const targets: Record<string, () => Promise<Target>> = {
+async function collecting(transport: string, read: (packets: Buffer[]) => string[]) {
+  const { options, packets, start, stop } = await startCollector(transport);
+  const largest = transport === 'udp' ? 30_000 : undefined;
+  return { options, largest, records: () => read(packets), break: () => (stop(), start) };
+}
+
+const TRANSPORTS = { gelf: ['udp', 'tcp', 'tls'], syslog: ['udp', 'tcp', 'tls'] };
+
+const targets: Record<string, (transport: string) => Promise<Target>> = {
+  gelf: (transport) =>
+    collecting(transport, (packets) => gelfMessages(transport, packets).map(String)),
+  syslog: (transport) =>
+    collecting(transport, (packets) =>
+      syslogMessages(transport, packets).map((text) => text.replace(/^(\S+ ){7}/, '')),
+    ),
   async amqp() {
     const [brokerUrl, exchange] = [await sharedBrokerUrl(), uniqueName()];
     const { messages } = await subscribe(brokerUrl, exchange);
@@ -86,9 +103,16 @@ const targets: Record<string, () => Promise<Target>> = {
 
 beforeAll(() => sharedBrokerUrl(), 150_000);
 
-describe.each([...sinkTypes.keys()])('the %s type', (type) => {
+const variants = [...sinkTypes.keys()].flatMap(
+  (type): string[][] =>
+    TRANSPORTS[type]?.map((transport) => [`${type} type over ${transport}`, type, transport]) ?? [
+      [`${type} type`, type, ''],
+    ],
+);
+
+describe.each(variants)('the %s', (_name, type, transport) => {
   async function setUp(formatter: object = BODY_ONLY) {
-    const target = await targets[type]();
+    const target = await targets[type](transport);
     const output = configure(type, { ...target.options, formatter }, target.environment);
     const sink = output.open({ connectTimeoutMs: 20_000 });
     cleanUpLater(() => sink.close());
@@ -124,11 +148,11 @@ describe.each([...sinkTypes.keys()])('the %s type', (type) => {
   });
 
   test('keeps every digit, key and character of a body, however large', async () => {
-    const { sendAll, expectRecords } = await setUp();
+    const { sendAll, expectRecords, target } = await setUp();
     const bodies = [
       '{"n":7615917337495251231,"x":1.10,"b":1,"10":2,"2":3}',
       '{"__proto__":"😀\\u0000\\ud800\u2028"}',
-      `{"big":"${'é'.repeat(1_100_000)}"}`,
+      `{"big":"${'é'.repeat(target.largest ?? 1_100_000)}"}`,
     ];
     await sendAll(bodies.map((body) => anEvent({ body })));
     await expectRecords(bodies);
@@ -156,7 +180,7 @@ describe.each([...sinkTypes.keys()])('the %s type', (type) => {
     expect(outcome).toMatchObject({ result: 'failed', reason: expect.stringMatching(/\w/) });
     expect(JSON.stringify(outcome)).not.toContain(PASSWORD);
 
-    mend();
+    await mend();
     expect(await sendOne(sink, { body: '{"n":2}' })).toMatchObject({ result: 'delivered' });
     await expectRecords(['{"n":2}']);
   });
@@ -179,7 +203,7 @@ describe.each([...sinkTypes.keys()])('the %s type', (type) => {
   });
 
   test('refuses unknown options and formatters by name', async () => {
-    const { options } = await targets[type]();
+    const { options } = await targets[type](transport);
     const refused = (more: object) => refusedPaths(type, { ...options, ...more });
     expect(refused({ colour: 1 })).toEqual(['colour']);
     expect(refused({ formatter: { type: 'xml' } })).toEqual(['formatter.type']);

@@ -1,0 +1,25 @@
+import { connect, isIP } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import type { Dial } from './link.js';
+
+const KEEP_ALIVE_MS = 30_000;
+
+export const dialStream: Dial = ({ transport, tls, ...target }, { onOpen, onError }) => {
+  const servername = isIP(target.host) ? undefined : target.host;
+  const socket =
+    transport === 'tls'
+      ? connectTls({ ...target, ...tls, servername }, onOpen)
+      : connect(target, onOpen);
+  const onEnd = (): void => onError(new Error('the other side closed the connection'));
+  socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_MS);
+  // Nothing is expected back, but only a socket that is read learns of its end.
+  socket.on('error', onError).on('end', onEnd).on('close', onEnd).resume();
+
+  return {
+    write: (packets) =>
+      new Promise((resolve, reject) => {
+        socket.write(Buffer.concat(packets), (error) => (error ? reject(error) : resolve()));
+      }),
+    destroy: () => void socket.destroy(),
+  };
+};

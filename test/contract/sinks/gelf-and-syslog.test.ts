@@ -1,0 +1,138 @@
+import { gunzipSync, inflateSync } from 'node:zlib';
+import { sinkTypes } from '#sinks';
+import { MASK, restoreSecrets } from '../../../libs/config/secrets.js';
+import { gelfMessages, startCollector, syslogMessages } from '../../support/collector.js';
+import { FakeClock } from '../../support/fake-clock.js';
+import { eventually } from '../../support/wait.js';
+import { BODY_ONLY, openSink, refusedPaths, sendOne } from './driver.js';
+
+const DELIVERED = { result: 'delivered' };
+const bodyOf = (bytes: number) => `{"t":"${'x'.repeat(bytes - 8)}"}`;
+
+async function setUp(type: string, transport: string, more: object = { formatter: BODY_ONLY }) {
+  const collector = await startCollector(transport);
+  return { ...collector, sink: openSink(type, { ...collector.options, ...more }) };
+}
+
+describe('gelf', () => {
+  test.each([
+    ['gzip', gunzipSync],
+    ['zlib', inflateSync],
+  ])('sends GELF by default, compressed with %s', async (compression, expand) => {
+    const { sink, packets } = await setUp('gelf', 'udp', { compression });
+    await sendOne(sink, { body: '{"message":"héllo"}' });
+    const message = JSON.parse(expand(packets[0]).toString());
+    expect(message).toMatchObject({ version: '1.1', short_message: 'héllo' });
+  });
+
+  test('fills 128 chunks, and rejects one byte more', async () => {
+    const { sink, packets } = await setUp('gelf', 'udp');
+    const body = bodyOf(128 * 1408);
+    expect(await sendOne(sink, { body })).toEqual(DELIVERED);
+    await eventually(() => expect(gelfMessages('udp', packets).map(String)).toEqual([body]));
+    expect(packets.map(({ length }) => length)).toEqual(Array(128).fill(1420));
+    expect(await sendOne(sink, { body: bodyOf(128 * 1408 + 1) })).toMatchObject({
+      result: 'rejected',
+      reason: expect.stringContaining('128 chunks'),
+    });
+  });
+});
+
+describe('syslog', () => {
+  test('keeps header fields to the characters and lengths of RFC 5424', async () => {
+    const { sink, packets } = await setUp('syslog', 'tcp');
+    const names = {
+      node: 'n'.repeat(300),
+      appName: 'a b\n😀'.repeat(20),
+      eventType: 'e'.repeat(40),
+    };
+    await sendOne(sink, { ...names, verbosity: 'fatal' });
+    const fields = `${'n'.repeat(255)} ${'a_b__'.repeat(9)}a_b - ${'e'.repeat(32)}`;
+    expect(syslogMessages('tcp', packets)).toEqual([
+      `<10>1 2026-01-02T03:04:05.678Z ${fields} - {"n":1}`,
+    ]);
+  });
+
+  test('fills a datagram, and rejects one byte more', async () => {
+    const { sink } = await setUp('syslog', 'udp');
+    const room = 65_507 - '<14>1 2026-01-02T03:04:05.678Z edr@test calls - - - '.length;
+    expect(await sendOne(sink, { body: bodyOf(room) })).toEqual(DELIVERED);
+    expect(await sendOne(sink, { body: bodyOf(room + 1) })).toMatchObject({ result: 'rejected' });
+  });
+});
+
+describe('the connection', () => {
+  test('is made anew after the collector hangs up', async () => {
+    const { sink, packets, clients } = await setUp('syslog', 'tcp');
+    await sendOne(sink);
+    for (const client of clients) client.end();
+    await eventually(() => expect(clients.size).toBe(0));
+    expect(await sendOne(sink)).toEqual(DELIVERED);
+    expect(syslogMessages('tcp', packets)).toHaveLength(2);
+  });
+
+  test('is tried again after pauses that double, up to two seconds', async () => {
+    const [{ options, stop }, clock] = [await startCollector('tcp'), new FakeClock()];
+    stop();
+    const timers: number[] = [];
+    const after = (ms: number, run: () => void) => (timers.push(ms), clock.after(ms, run));
+    const sink = openSink('syslog', options, { clock: { now: () => clock.now(), after } });
+    for (let attempt = 0; attempt < 8; attempt++) {
+      const outcome = sendOne(sink);
+      clock.advance(2000);
+      expect((await outcome).reason).toContain('ECONNREFUSED');
+    }
+    expect(timers.filter((ms) => ms < 20_000)).toEqual([100, 200, 400, 800, 1600, 2000, 2000]);
+  });
+
+  test('fails when either side refuses the certificate of the other', async () => {
+    const { options } = await startCollector('tls', { requestCert: true });
+    const send = (tls?: object) => sendOne(openSink('syslog', { ...options, tls }));
+    expect((await send()).reason).toMatch(/self.signed/);
+    expect(await send(options.tls)).toMatchObject({ result: 'failed' });
+  });
+
+  test.each(['udp', 'tcp', 'tls'])('of a tenant is guarded over %s', async (transport) => {
+    const { options, packets } = await startCollector(transport);
+    const named = { ...options, host: 'localhost', tls: options.tls && { verify: false } };
+    const send = (allowNetworks: string[]) =>
+      sendOne(openSink('syslog', named, { allowNetworks }, { tenant: true }));
+    expect((await send([])).reason).toContain('EDR_ALLOW_NETWORKS');
+    expect(packets).toEqual([]);
+    expect(await send(['127.0.0.1'])).toEqual(DELIVERED);
+  });
+});
+
+describe.each(['gelf', 'syslog'])('options of %s', (type) => {
+  test.each(['127.0.0.1', '2130706433', '0x7f.1', '::1', '[::ffff:127.0.0.1]'])(
+    'refuse a tenant the host %s',
+    (host) => {
+      expect(refusedPaths(type, { host })).toEqual([]);
+      expect(refusedPaths(type, { host }, {}, { tenant: true })).toEqual(['host']);
+    },
+  );
+
+  test.each([
+    ['host', { host: 'localhost:514' }],
+    ['host', { host: 'udp://localhost' }],
+    ['port', { port: 0 }],
+    ['tls', { tls: { verify: false } }],
+    ['address_family', { address_family: 'ipv6' }],
+    ['compression', { transport: 'tcp', compression: 'gzip' }],
+  ])('are refused at %s (%#)', (path, options) => {
+    expect(refusedPaths(type, { host: '127.0.0.1', ...options })).toEqual([path]);
+  });
+
+  test('keep a masked key only for the same host and port', () => {
+    const stored = { host: 'logs.example', port: 6514, tls: { key: 'private' } };
+    const restore = (change: object) =>
+      restoreSecrets(
+        sinkTypes.get(type)!.schema,
+        { ...stored, tls: { key: MASK }, ...change },
+        stored,
+      );
+    expect(restore({})).toEqual(stored);
+    expect(() => restore({ host: 'other.example' })).toThrow();
+    expect(() => restore({ port: 6515 })).toThrow();
+  });
+});
