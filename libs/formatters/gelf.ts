@@ -13,7 +13,7 @@ interface GelfOptions {
   on_encode_failure?: string;
 }
 
-const LEVELS: Readonly<Record<Verbosity, number>> = {
+export const SYSLOG_LEVELS: Readonly<Record<Verbosity, number>> = {
   fatal: 2,
   error: 3,
   warn: 4,
@@ -45,7 +45,7 @@ export const gelfFormat: FormatterType = {
         `{"version":"1.1","host":${quote(host ?? (event.node || 'unknown'))}` +
           `,"short_message":${message}` +
           (hasTimestamp ? `,"timestamp":${(event.timestamp / 1000).toFixed(3)}` : '') +
-          `,"level":${LEVELS[event.verbosity]}${metadata(event)}${rest}}`,
+          `,"level":${SYSLOG_LEVELS[event.verbosity]}${metadata(event)}${rest}}`,
       );
     const formatter: Formatter = {
       contentType: 'application/json',

@@ -2,3 +2,4 @@ export type * from './formatter.js';
 export * from './registry.js';
 export { normalizeKeys } from './json-rewrite.js';
 export { escapeControls } from './safe-text.js';
+export { SYSLOG_LEVELS } from './gelf.js';

@@ -1,15 +1,7 @@
-import type { EdrEvent, Verbosity } from '#core';
+import type { EdrEvent } from '#core';
+import { SYSLOG_LEVELS } from '#formatters';
 import { rejected } from '../outcomes.js';
 import type { Framing } from '../socket/socket-sink.js';
-
-const SEVERITIES: Record<Verbosity, number> = {
-  fatal: 2,
-  error: 3,
-  warn: 4,
-  info: 6,
-  debug: 7,
-  trace: 7,
-};
 
 const NIL = '-';
 /** What UDP carries over IPv4. */
@@ -35,7 +27,7 @@ export function oneDatagram(facility: number): Framing {
 
 /** RFC 5424, with no byte-order mark: a collector that kept it would hand on broken JSON. */
 function messageOf(facility: number, record: string, event: EdrEvent): string {
-  const priority = facility * 8 + SEVERITIES[event.verbosity];
+  const priority = facility * 8 + SYSLOG_LEVELS[event.verbosity];
   const names = `${field(event.node, 255)} ${field(event.appName, 48)}`;
   const messageId = field(event.eventType, 32);
   return `<${priority}>1 ${timeOf(event)} ${names} ${NIL} ${messageId} ${NIL} ${record}`;
