@@ -1,6 +1,6 @@
 import { Accounts, Authenticator } from '#accounts';
 import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
-import { Traces, usesKazooBroker } from '#config';
+import { Traces, stopFilterNames, usesKazooBroker } from '#config';
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
 import { EventScanner, LiveEvents, PublishLimits } from '#delivery';
@@ -86,7 +86,15 @@ async function assemble(
   const defaultLimit = (): number | undefined => settings.edr().rate_limit_per_s;
   const limits = new PublishLimits({ accounts, counters: store.counters, defaultLimit, clock });
   const live = new LiveEvents({ broadcast: store.broadcast, replica, clock, logger });
-  const intake = new Intake({ ...common, outbox: store.outbox, accounts, catalog, limits, live });
+  const intake = new Intake({
+    ...common,
+    counters: store.counters,
+    outbox: store.outbox,
+    accounts,
+    catalog,
+    limits,
+    live,
+  });
   const sources = new Sources({ ...common, ...brokers, intake, accounts, amqpUrl });
   const health = new HealthBoard({ ...common, announce });
   await health.load();
@@ -141,7 +149,7 @@ async function assemble(
       new LaneActions({ store, health, clock }),
       new Replayer(store.events, scanner, clock),
       new TestSender({ ...common, accounts, sampleOf: (type) => catalog.sampleOf(type) }),
-      new ServiceStatus(store, destinations),
+      new ServiceStatus(store, destinations, () => intake.counts.overall(stopFilterNames(replica))),
     ],
     async start() {
       // First, so that no backlog goes out by settings that the file is about to replace.
@@ -166,7 +174,7 @@ async function assemble(
       await intake.stop();
       await traces.stop();
       await Promise.all([engine.stop(), housekeeping.stop()]);
-      await Promise.all([health.close(), live.stop()]);
+      await Promise.all([health.close(), live.stop(), intake.counts.stop()]);
       await store.close();
     },
   };

@@ -9,6 +9,7 @@ import { formats } from './formats.js';
 import { http } from './http.js';
 import { idle } from './idle.js';
 import { latency } from './latency.js';
+import { levels } from './levels.js';
 import { ready } from './ready.js';
 import { redis } from './redis.js';
 import { registered } from './registered.js';
@@ -28,6 +29,7 @@ export const SCENARIOS: Scenario[] = [
   amqp,
   sockets,
   amqpIntake,
+  levels,
   registered,
   idle,
   ready,

@@ -1,4 +1,4 @@
-import { NotFound, validator } from '#core';
+import { NotFound, Screen, validator } from '#core';
 import type { IntakeSettings, Policy, RetentionSettings } from '#delivery';
 import backendSchema from '#schemas/backend.json' with { type: 'json' };
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
@@ -32,10 +32,17 @@ export interface Category<T = unknown> {
 // Backends are documents of their own, not a setting that sections inherit. Nor are sources.
 const { backends, sources, ...edrSettings } = edrSchema.properties;
 
+const validateEdr = validator<EdrSettings>(edrSchema, sourceSchema, backendSchema, policySchema);
+
 export const EDR: Category<EdrSettings> = {
   name: 'edr',
   defaults: defaultsOf(edrSettings),
-  check: validator(edrSchema, sourceSchema, backendSchema, policySchema),
+  check(values) {
+    const settings = validateEdr(values);
+    // Compiling finds the mistakes that a schema cannot.
+    new Screen(settings);
+    return settings;
+  },
 };
 
 /** Of `system_config/webhooks`, and of an account's `configs/webhooks`. */

@@ -22,3 +22,4 @@ export { webhookSchema, type WebhookView } from './webhook-rules.js';
 export * from './webhooks.js';
 export { queueOf, sourcePlanOf, usesKazooBroker } from './source-list.js';
 export type { QueueBinding, SourceDocument, SourcePlan } from './source-list.js';
+export * from './stop-filters.js';

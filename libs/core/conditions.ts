@@ -30,9 +30,19 @@ export function checkBindings(input: unknown): Binding[] {
   return bindings;
 }
 
-function checkFilterSize(binding: unknown, index: number): void {
+const validateBinding = validator<Binding>({ $ref: bindingSchema.$id }, bindingSchema);
+
+/** The same for one binding, which a refusal names by `path`. */
+export function checkBinding(input: unknown, path: string): Binding {
+  checkFilterSize(input, path);
+  const binding = within(path, () => validateBinding(input));
+  within(path, () => new Conditions(binding));
+  return binding;
+}
+
+function checkFilterSize(binding: unknown, place: number | string): void {
   const refuse = (rule: string, limit: string): never => {
-    throw InvalidData.at(`${index}.filter`, rule, `must ${limit}; make it simpler`);
+    throw InvalidData.at(`${place}.filter`, rule, `must ${limit}; make it simpler`);
   };
   let parts = 0;
   const visit = (part: unknown, depth: number): void => {

@@ -19,3 +19,4 @@ export type { EventInput } from './event-input.js';
 export * from './publish-request.js';
 export * from './router.js';
 export * from './quick-text.js';
+export * from './screen.js';

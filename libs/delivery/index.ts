@@ -21,3 +21,4 @@ export { readRequestBody, type RequestBody } from './intake/request-body.js';
 export * from './backlog-warden.js';
 export * from './replayer.js';
 export * from './test-sender.js';
+export type * from './intake/intake-counts.js';

@@ -1,5 +1,7 @@
+import type { ScreenSettings } from '#core';
+
 /** The keys of `system_config/edr` that govern publishing, as they apply on this node. */
-export interface IntakeSettings {
+export interface IntakeSettings extends ScreenSettings {
   dedupe_window_ms: number;
   keep_unrouted: boolean;
   max_event_bytes: number;

@@ -210,3 +210,17 @@ describe('a file backend', () => {
     expect(written('pinned.log')).toEqual([range(20, 20), range(20)]);
   });
 });
+
+test('a change of levels applies at once on the other node, and drops add up', async () => {
+  await one.register(httpBackend('muted', (await startReceiver()).url));
+  const setLevel = (muted) =>
+    one.ok('PATCH', '/v2/system_configs/edr', { levels: { apps: { muted } } });
+  const event = { app_name: 'muted', body: {} };
+  await setLevel('none');
+  for (const node of [two, one]) expect((await node.publish(event)).deliveries).toBe(0);
+  await setLevel('info');
+  expect((await two.publish(event)).deliveries).toBe(1);
+  await eventually(async () =>
+    expect((await one.ok('GET', '/v2/status')).events.dropped.levels).toBe(2),
+  );
+});

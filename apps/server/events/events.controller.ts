@@ -82,7 +82,8 @@ export class EventsController {
     request: schema,
   })
   async explain(@Input() call: Call): Promise<Answer> {
-    return page(await this.explainer.explain(this.viewerOf(call), rawRequestOf(call), call.page));
+    const found = await this.explainer.explain(this.viewerOf(call), rawRequestOf(call), call.page);
+    return page(found, { dropped: found.dropped });
   }
 
   private viewerOf(call: Call): Viewer {

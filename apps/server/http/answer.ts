@@ -37,9 +37,9 @@ export function created(revised: Revised): Answer {
 }
 
 /** Items may be `JsonText`. */
-export function page({ items, nextKey }: Page<unknown>): Answer {
+export function page({ items, nextKey }: Page<unknown>, beside?: object): Answer {
   const data = new JsonText(`[${items.map(textOf).join(',')}]`);
-  return success(data, 200, { page_size: items.length, next_start_key: nextKey });
+  return success(data, 200, { page_size: items.length, next_start_key: nextKey, ...beside });
 }
 
 /** A body with no envelope. */

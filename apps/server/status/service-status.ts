@@ -8,13 +8,15 @@ export class ServiceStatus {
   constructor(
     private readonly store: Store,
     private readonly destinations: Destinations,
+    private readonly eventCounts: () => Promise<object>,
   ) {}
 
   async read(): Promise<object> {
-    const [nodes, info, lanes] = await Promise.all([
+    const [nodes, info, lanes, events] = await Promise.all([
       this.store.nodes.list(),
       this.store.info(),
       this.store.outbox.allCounts(),
+      this.eventCounts(),
     ]);
     const keys = [...this.destinations.all()].map(({ key }) => key);
     const totals = COUNTS.map(
@@ -35,6 +37,7 @@ export class ServiceStatus {
         data_bytes: info.dataBytes,
         warnings: info.warnings ?? [],
       },
+      events,
       totals: { destinations: keys.length, ...Object.fromEntries(totals) },
     };
   }

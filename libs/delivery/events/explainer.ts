@@ -1,5 +1,5 @@
 import { Conditions, Forbidden, pageOf } from '#core';
-import type { Binding, ConditionName, EdrEvent, Page, PageRequest } from '#core';
+import type { Binding, ConditionName, Drop, EdrEvent, Page, PageRequest } from '#core';
 import type { Destination, Destinations } from '../destination.js';
 import type { HealthBoard } from '../health/health-board.js';
 import type { Intake, RawRequest } from '../intake/intake.js';
@@ -15,6 +15,14 @@ export interface Explanation extends DestinationLabel {
   /** If no binding matches: the first condition that each one fails. */
   failures: { binding_index: number; condition: ConditionName; message: string }[];
   disabled: 'by_person' | 'automatically' | null;
+  reason: string;
+}
+
+/** Why an event would be turned away before routing. */
+export interface DropExplanation {
+  by: Drop['by'];
+  /** The filter's, for the master account. */
+  name?: string;
   reason: string;
 }
 
@@ -47,8 +55,8 @@ export class Explainer {
     viewer: Viewer,
     request: RawRequest,
     page: PageRequest,
-  ): Promise<Page<Explanation>> {
-    const { event, body } = await this.parts.intake.rehearse(viewer.accountId, request);
+  ): Promise<Page<Explanation> & { dropped?: DropExplanation }> {
+    const { event, body, drop } = await this.parts.intake.rehearse(viewer.accountId, request);
     if (!viewer.reaches(event.accountId))
       throw new Forbidden('account_id must be your own account');
     const verdicts = [...this.parts.destinations.all()]
@@ -57,7 +65,15 @@ export class Explainer {
     const keyOf = ({ destination, matched }: Verdict): string =>
       `${matched ? 0 : isOutside(destination, event) ? 2 : 1}.${sortKeyOf(destination)}`;
     const { items, nextKey } = pageOf(verdicts, keyOf, page);
-    return { items: items.map((verdict) => this.describe(verdict, event)), nextKey };
+    const explanations = items.map((verdict) => this.describe(verdict, event));
+    if (!drop) return { items: explanations, nextKey };
+    const dropped = explainDrop(drop, event);
+    const overruled = explanations.map((each) => ({
+      ...each,
+      matched: false,
+      reason: `${dropped.reason}; otherwise, ${each.reason}`,
+    }));
+    return { items: overruled, nextKey, dropped };
   }
 
   private judge(destination: Destination, event: EdrEvent, body: unknown): Verdict {
@@ -101,6 +117,22 @@ export class Explainer {
       reason: reasons.filter(Boolean).join('; '),
     };
   }
+}
+
+function explainDrop(drop: Drop, event: EdrEvent): DropExplanation {
+  const { by } = drop;
+  const start = 'the event is dropped before routing';
+  if (drop.by === 'filter') {
+    // The operator's names are none of a tenant's business.
+    const isOperator = event.publisherId === (event.accountTree[0] ?? event.accountId);
+    if (!isOperator) return { by, reason: `${start} by one of the operator's filters` };
+    return { by, name: drop.name, reason: `${start} by the filter ${JSON.stringify(drop.name)}` };
+  }
+  const cause =
+    by === 'levels'
+      ? `levels lets in no ${event.verbosity} events of ${JSON.stringify(event.appName)}`
+      : 'no filter passes it, and filter_default is stop';
+  return { by, reason: `${start}: ${cause}` };
 }
 
 function isOutside({ accountId }: Destination, event: EdrEvent): boolean {

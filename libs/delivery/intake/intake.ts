@@ -1,14 +1,16 @@
-import { Forbidden, InvalidData, ROOT_PATH, Router, Unavailable } from '#core';
+import { Forbidden, InvalidData, ROOT_PATH, Router, Screen, Unavailable } from '#core';
 import { decodeText, eventSeenBy, readPublishRequest } from '#core';
 import type { Clock, EdrEvent, EventInput, Logger, PublishRequest, Route } from '#core';
-import type { Outbox, Replica } from '#store';
+import type { Screened } from '#core';
+import type { Outbox, Replica, Store } from '#store';
 import type { AccountTree, Destinations } from '../destination.js';
-import type { LiveEvent, LiveEvents } from '../live/live-events.js';
+import type { LiveEvents } from '../live/live-events.js';
 import type { Announce } from '../service-events.js';
 import type { IntakeSettings } from '../settings.js';
 import { admit, validTraceparent } from './admission.js';
 import { Announcer } from './announcer.js';
 import { Backpressure, type OverloadLimits } from './backpressure.js';
+import { IntakeCounts, type IntakeTotals } from './intake-counts.js';
 import type { PublishLimits } from './publish-limits.js';
 import type { RequestBody } from './request-body.js';
 import { Uploads } from './uploads.js';
@@ -21,7 +23,8 @@ export interface IntakeParts {
   /** Throws `InvalidData` for a body that its type does not allow. */
   catalog?: { checkBody(input: EventInput): void };
   limits?: PublishLimits;
-  live?: Pick<LiveEvents, 'isWatched' | 'accepted'>;
+  live?: Pick<LiveEvents, 'isWatched' | 'accepted' | 'dropped'>;
+  counters?: Store['counters'];
   settings: () => IntakeSettings;
   clock: Clock;
   logger: Logger;
@@ -51,13 +54,6 @@ export interface Receipt {
   duplicate: boolean;
 }
 
-/** Since this node started. Duplicates are not accepted events; unrouted ones are. */
-export interface IntakeTotals {
-  accepted: number;
-  duplicates: number;
-  unrouted: number;
-}
-
 interface Publication extends PublishOptions {
   publisher: Publisher;
   inputs: readonly EventInput[];
@@ -69,7 +65,7 @@ interface Publication extends PublishOptions {
   isOwn?: boolean;
 }
 
-interface Routed extends LiveEvent {
+interface Routed extends Screened {
   routes: Route[];
 }
 
@@ -78,18 +74,20 @@ const DEFAULT_OVERLOAD: OverloadLimits = { maxBytes: 32 * 1024 * 1024, maxWaitMs
 const EVENT_OVERHEAD_BYTES = 512;
 const MAX_ROUTING_TRIES = 100;
 
-/** The way in for every event: permission, routing, and one commit to the outbox. */
+/** The way in for every event: permission, screening, routing, and one commit to the outbox. */
 export class Intake {
+  readonly counts: IntakeCounts;
   private readonly router = new Router();
   private readonly uploads = new Uploads();
   private readonly backpressure: Backpressure;
   private readonly announcer: Announcer;
-  private readonly counts: IntakeTotals = { accepted: 0, duplicates: 0, unrouted: 0 };
   private readonly inFlight = new Set<Promise<unknown>>();
+  private compiled?: { settings: IntakeSettings; screen: Screen };
   private stopped = false;
 
   constructor(private readonly parts: IntakeParts) {
     const { accounts, clock, destinations, overload = DEFAULT_OVERLOAD } = parts;
+    this.counts = new IntakeCounts(parts);
     this.backpressure = new Backpressure(overload, clock);
     this.announcer = new Announcer(parts, (input, except) => {
       const publisher = { accountId: accounts.masterId, recheck() {} };
@@ -100,7 +98,7 @@ export class Intake {
   }
 
   get totals(): IntakeTotals {
-    return { ...this.counts };
+    return this.counts.totals;
   }
 
   /** Reads a publish request from its bytes, and publishes it. A batch gets a list of receipts. */
@@ -112,18 +110,15 @@ export class Intake {
     return (!isBatch && receipts[0]) || receipts;
   }
 
-  /** Reads and checks one event as a publish would, and stores nothing. `body` is parsed. */
-  async rehearse(
-    publisherId: string,
-    request: RawRequest,
-  ): Promise<{ event: EdrEvent; body: unknown }> {
+  /** Reads and checks one event as a publish would, and stores nothing. */
+  async rehearse(publisherId: string, request: RawRequest): Promise<Screened> {
     const { accounts, catalog, clock, node } = this.parts;
     const [input, ...more] = (await this.read(request)).inputs;
     if (!input || more.length > 0) throw InvalidData.at(ROOT_PATH, 'type', 'must be one event');
     const { accountId = publisherId } = request;
     const event = admit(input, { publisherId, accountId, node, now: clock.now() }, accounts);
     catalog?.checkBody(input);
-    return { event, body: input.parsedBody };
+    return this.currentScreen().apply(event, input.parsedBody, accounts.masterId);
   }
 
   /** Accepts all the events or none, and resolves once they are safe in the store. */
@@ -205,14 +200,17 @@ export class Intake {
         throw error;
       }
       const { dedupe_window_ms: dedupeWindowMs, keep_unrouted: keepUnrouted } = settings();
+      const kept = events.filter(({ drop }) => !drop);
+      // Also when all were dropped: it checks the revision, and then has nothing to write or sync.
       const result = await outbox.append({
-        events: events.map(({ event, routes }) => ({ event, lanes: routes.map(({ key }) => key) })),
+        events: kept.map(({ event, routes }) => ({ event, lanes: routes.map(({ key }) => key) })),
         // That of the check, so that a change during the check makes the append stale too.
         revision: checkedAt,
         dedupeWindowMs,
         keepUnrouted,
       });
-      if (!result.stale) return this.acknowledge(events, new Set(result.duplicates));
+      if (result.stale) continue;
+      return this.acknowledge(events, new Set(result.duplicates.map((index) => kept[index])));
     }
     throw new Unavailable('the configuration is being changed too often; try again');
   }
@@ -227,23 +225,57 @@ export class Intake {
       now: clock.now(),
       traceparent: validTraceparent(traceparent),
     };
+    const screen = this.currentScreen();
     return inputs.map((input) => {
-      const event = admit(input, origin, accounts);
+      const admitted = admit(input, origin, accounts);
       if (!isOwn) catalog?.checkBody(input);
-      const routes = this.router.match(event, input.parsedBody).filter(({ key }) => key !== except);
-      return { event, body: input.parsedBody, routes };
+      const { event, body, drop } = screen.apply(admitted, input.parsedBody, accounts.masterId);
+      const routes = drop ? [] : this.router.match(event, body).filter(({ key }) => key !== except);
+      return { event, body, drop, routes };
     });
   }
 
-  private acknowledge(events: Routed[], duplicates: ReadonlySet<number>): Receipt[] {
+  /** The settings are the same object until one of them changes. */
+  private currentScreen(): Screen {
+    const settings = this.parts.settings();
+    if (this.compiled?.settings !== settings) {
+      this.compiled = { settings, screen: new Screen(settings) };
+    }
+    return this.compiled.screen;
+  }
+
+  private acknowledge(events: Routed[], duplicates: ReadonlySet<Routed | undefined>): Receipt[] {
     const { live } = this.parts;
-    if (live?.isWatched) live.accepted(events.filter((_, index) => !duplicates.has(index)));
-    this.counts.accepted += events.length - duplicates.size;
-    this.counts.duplicates += duplicates.size;
-    return events.map(({ event, routes }, index) => {
-      if (duplicates.has(index)) return { id: event.id, deliveries: 0, duplicate: true };
-      if (routes.length === 0) this.counts.unrouted++;
-      return { id: event.id, deliveries: countSeenByPublisher(event, routes), duplicate: false };
+    if (live?.isWatched)
+      this.tell(
+        live,
+        events.filter((each) => !duplicates.has(each)),
+      );
+    let accepted = 0;
+    let unrouted = 0;
+    const receipts = events.map((routed) => {
+      const { event, routes, drop } = routed;
+      const duplicate = duplicates.has(routed);
+      if (drop) this.counts.addDrop(drop);
+      if (drop || duplicate) return { id: event.id, deliveries: 0, duplicate };
+      accepted++;
+      if (routes.length === 0) unrouted++;
+      return { id: event.id, deliveries: countSeenByPublisher(event, routes), duplicate };
+    });
+    this.counts.add('accepted', accepted);
+    this.counts.add('duplicates', duplicates.size);
+    this.counts.add('unrouted', unrouted);
+    return receipts;
+  }
+
+  /** In runs, so that a trace sees a batch in its order. */
+  private tell(live: Pick<LiveEvents, 'accepted' | 'dropped'>, events: Routed[]): void {
+    let start = 0;
+    events.forEach(({ drop }, index) => {
+      const next = events[index + 1];
+      if (next && !next.drop === !drop) return;
+      live[drop ? 'dropped' : 'accepted'](events.slice(start, index + 1));
+      start = index + 1;
     });
   }
 }

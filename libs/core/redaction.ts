@@ -1,0 +1,81 @@
+import { jsonTokens } from './json-text.js';
+
+export const REDACTED = '[redacted]';
+
+/** A dotted path in the body, or its keys as a list. */
+export type BodyPath = string | readonly string[];
+
+/** The keys that are still to be followed. With none left, the value here is redacted. */
+type Trail = readonly string[];
+
+interface Container {
+  trails: readonly Trail[];
+  isList: boolean;
+  /** Of the list's next item. */
+  index: number;
+}
+
+const LIST_INDEX = /^\d+$/;
+
+/** A leading `body` may be the body itself, as in a filter, or a key in it. Both are covered. */
+export function trailsOf(path: BodyPath): Trail[] {
+  const keys = typeof path === 'string' ? path.split('.') : path;
+  const [first, ...rest] = keys;
+  return (first === 'body' || first === 'Body') && rest.length > 0 ? [keys, rest] : [keys];
+}
+
+/**
+ * Replaces values in valid JSON text and leaves every other token as it is. Working on the text
+ * also reaches each copy of a repeated key, of which parsing would show only the last.
+ */
+export function redactJson(text: string, trails: readonly Trail[]): string {
+  const open: Container[] = [];
+  const kept: string[] = [];
+  let here = trails;
+  let isKeyNext = false;
+  let skippedDepth = 0;
+  for (const token of jsonTokens(text)) {
+    const opens = token === '{' || token === '[';
+    const closes = token === '}' || token === ']';
+    if (skippedDepth > 0) {
+      skippedDepth += Number(opens) - Number(closes);
+      continue;
+    }
+    const container = open.at(-1);
+    if (closes) {
+      open.pop();
+      isKeyNext = false;
+    } else if (token === ',') {
+      isKeyNext = !container?.isList;
+    } else if (isKeyNext) {
+      here = intoMember(container?.trails ?? [], token);
+      isKeyNext = false;
+    } else if (token !== ':') {
+      if (container?.isList) here = intoItem(container.trails, container.index++);
+      if (here.some((trail) => trail.length === 0)) {
+        kept.push(`"${REDACTED}"`);
+        skippedDepth = Number(opens);
+        continue;
+      }
+      if (opens) open.push({ trails: here, isList: token === '[', index: 0 });
+      isKeyNext = token === '{';
+    }
+    kept.push(token);
+  }
+  return kept.join('');
+}
+
+function intoMember(trails: readonly Trail[], quotedKey: string): readonly Trail[] {
+  if (trails.length === 0) return trails;
+  const key: unknown = quotedKey.includes('\\') ? JSON.parse(quotedKey) : quotedKey.slice(1, -1);
+  return trails.filter(([next]) => next === key).map((trail) => trail.slice(1));
+}
+
+/** A number picks one item. Any other key is looked for in every item. */
+function intoItem(trails: readonly Trail[], index: number): readonly Trail[] {
+  return trails.flatMap((trail) => {
+    const [next = ''] = trail;
+    if (!LIST_INDEX.test(next)) return [trail];
+    return Number(next) === index ? [trail.slice(1)] : [];
+  });
+}
