@@ -8,6 +8,7 @@ import { addConfig } from './commands/config.js';
 import { addDemo } from './commands/demo.js';
 import { addEmit } from './commands/emit.js';
 import { addExpect } from './commands/expect.js';
+import { addIngest } from './commands/ingest.js';
 import { addListen } from './commands/listen.js';
 import { addServe } from './commands/serve.js';
 import { addSup } from './commands/sup.js';
@@ -24,6 +25,7 @@ const COMMANDS = [
   addConfig,
   addAccount,
   addEmit,
+  addIngest,
   addTail,
   addExpect,
   addListen,

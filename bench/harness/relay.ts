@@ -12,7 +12,7 @@ import type { BenchRedis } from './redis.js';
 import type { Stage } from './stage.js';
 import { now } from './usage.js';
 
-const EDR = fileURLToPath(new URL('../../apps/cli/main.js', import.meta.url));
+export const EDR = fileURLToPath(new URL('../../apps/cli/main.js', import.meta.url));
 const POLL_MS = 15;
 const WAIT_MS = 60_000;
 const REGISTRARS = 16;

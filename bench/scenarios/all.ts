@@ -8,6 +8,7 @@ import { file } from './file.js';
 import { formats } from './formats.js';
 import { http } from './http.js';
 import { idle } from './idle.js';
+import { ingest } from './ingest.js';
 import { latency } from './latency.js';
 import { levels } from './levels.js';
 import { ready } from './ready.js';
@@ -35,4 +36,5 @@ export const SCENARIOS: Scenario[] = [
   ready,
   latency,
   backlog,
+  ingest,
 ];

@@ -15,7 +15,7 @@ export * from './routing-word.js';
 export * from './text.js';
 export * from './timestamp.js';
 export * from './validation.js';
-export type { EventInput } from './event-input.js';
+export { readEventInput, type EventInput } from './event-input.js';
 export * from './publish-request.js';
 export * from './router.js';
 export * from './quick-text.js';
