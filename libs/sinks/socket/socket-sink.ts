@@ -44,7 +44,9 @@ export class SocketSink implements Sink {
   private packetsOf(event: EdrEvent): Buffer[] | Rejected {
     const record = formatOrReject(this.formatter, event);
     try {
-      return typeof record === 'string' ? this.framing(record, event) : record;
+      const packets = typeof record === 'string' ? this.framing(record, event) : record;
+      if (Array.isArray(packets) || !this.formatter.substitute) return packets;
+      return this.framing(this.formatter.substitute(event), event);
     } catch (error) {
       return rejected(`the event cannot be framed: ${errorMessage(error)}`);
     }

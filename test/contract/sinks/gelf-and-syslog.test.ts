@@ -25,6 +25,13 @@ describe('gelf', () => {
     expect(message).toMatchObject({ version: '1.1', short_message: 'héllo' });
   });
 
+  test('sends the text of on_encode_failure in place of a message that is too large', async () => {
+    const formatter = { options: { on_encode_failure: 'too large' } };
+    const { sink, packets } = await setUp('gelf', 'udp', { formatter });
+    expect(await sendOne(sink, { body: bodyOf(200_000) })).toEqual(DELIVERED);
+    await eventually(() => expect(JSON.parse(packets[0]).short_message).toBe('too large'));
+  });
+
   test('fills 128 chunks, and rejects one byte more', async () => {
     const { sink, packets } = await setUp('gelf', 'udp');
     const body = bodyOf(128 * 1408);
