@@ -28,6 +28,8 @@ import { SourcesController } from './sources/sources.controller.js';
 import { StatusController } from './status/status.controller.js';
 import { SystemConfigsController } from './system-configs/system-configs.controller.js';
 import { TracesController } from './traces/traces.controller.js';
+import { SecurityController } from './users/security.controller.js';
+import { UsersController } from './users/users.controller.js';
 import { PolicyController } from './webhooks/policy.controller.js';
 import { WebhooksController } from './webhooks/webhooks.controller.js';
 
@@ -49,6 +51,8 @@ const CONTROLLERS: Type[] = [
   StatusController,
   SystemConfigsController,
   TracesController,
+  SecurityController,
+  UsersController,
   PolicyController,
   WebhooksController,
 ];

@@ -1,4 +1,4 @@
-import { Accounts, Authenticator } from '#accounts';
+import { Accounts, Authenticator, Security, UserLogins, Users } from '#accounts';
 import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
 import { Traces, stopFilterNames, usesKazooBroker } from '#config';
 import type { Clock, Logger } from '#core';
@@ -109,14 +109,14 @@ async function assemble(
   const auditor = new Auditor(replica, auditLog, accounts, logger);
   const editors = configuration.editors({ control: engine, announce });
   const { systemConfig, backends, webhooks, policies } = editors;
+  const users = new Users({ replica, accounts, clock, announce });
+  const security = new Security(replica, accounts, settings.auth);
+  const logins = { accounts, replica, counters: store.counters, clock, announce };
   const authenticator = new Authenticator({
-    accounts,
-    replica,
-    counters: store.counters,
-    clock,
-    announce,
+    ...logins,
     secretKey,
-    tokenExpiryS: () => settings.auth().token_auth_expiry_s,
+    sources: [users],
+    policyOf: (accountId) => security.policyOf(accountId, 'cb_api_auth'),
   });
 
   return {
@@ -132,6 +132,9 @@ async function assemble(
       accounts,
       authenticator,
       authenticator.scopedKeys,
+      users,
+      security,
+      new UserLogins({ ...logins, users, security, authenticator }),
       auditLog,
       catalog,
       scanner,

@@ -3,6 +3,7 @@ import { Collection, Replica, Sealer, openSqliteStore } from '#store';
 import { FakeClock } from '../../test/support/fake-clock.js';
 import { cleanUpLater, scratchDir } from '../../test/support/scratch.js';
 import { Accounts, Authenticator } from './index.js';
+import { systemPolicy } from './users/index.js';
 
 const secretKey = 's'.repeat(32);
 
@@ -18,7 +19,8 @@ async function twoNodes() {
     const replica = await Replica.load(store.documents, new Sealer(secretKey), silentLogger);
     const accounts = await Accounts.open({ replica, clock, announce });
     const parts = { accounts, replica, counters: store.counters, clock, announce, secretKey };
-    return { replica, accounts, auth: new Authenticator({ ...parts, tokenExpiryS: () => 60 }) };
+    const policyOf = () => systemPolicy({ token_auth_expiry_s: 60 }, 'cb_api_auth');
+    return { replica, accounts, auth: new Authenticator({ ...parts, policyOf }) };
   };
   const [one, two] = await Promise.all([startNode(), startNode()]);
   const masterKey = one.accounts.apiKey(one.accounts.masterId);

@@ -65,6 +65,11 @@ export class Accounts implements AccountTree {
     return this.replica.get(ACCOUNTS, id)?.value.publishLimit?.perSecond;
   }
 
+  /** In any letter case. */
+  idWith(field: 'name' | 'realm', value: string): string | undefined {
+    return this.index.ownerOf(field, value);
+  }
+
   exists(id: string): boolean {
     return this.replica.get(ACCOUNTS, id) !== undefined;
   }

@@ -8,9 +8,10 @@ import { FailedLogins } from './failed-logins.js';
 import { PortalLinks } from './portal-links.js';
 import { ScopedKeys } from './scoped-keys.js';
 import { Tokens } from './tokens.js';
+import type { LoginGuard } from './users/login-guard.js';
+import { isLogged, type ModulePolicy } from './users/security-policy.js';
 
 const MAX_CACHED = 10_000;
-const DEFAULT_TOKEN_EXPIRY_S = 3600;
 
 const readLogin = validator<{ api_key: string }>(loginSchema);
 
@@ -22,7 +23,8 @@ export interface AuthenticatorOptions {
   announce: Announce;
   secretKey: string;
   /** Asked at each login, so that a changed setting applies at once. */
-  tokenExpiryS?: () => number;
+  policyOf: (accountId: string) => ModulePolicy;
+  guard?: Pick<LoginGuard, 'record'>;
   /** What tokens may stand for, besides API keys. */
   sources?: CredentialSource[];
 }
@@ -83,19 +85,35 @@ export class Authenticator {
 
   /** A right key always works, so a bad client cannot lock out others who share its address. */
   async logInWithKey(data: unknown, clientIp: string): Promise<Login> {
-    const { accounts, replica, tokenExpiryS } = this.options;
+    const { accounts, replica, policyOf, guard } = this.options;
     const secret = readLogin(data).api_key.trim();
     await replica.sync();
     const credential = this.keyNamed(secret);
     const caller = this.callerOf(credential);
-    if (!caller) {
-      const owner = credential && this.sources.get(credential.kind)?.grantOf(credential.id);
-      const accountId = owner?.accountId ?? accounts.masterId;
-      await this.failures.record({ clientIp, authModule: 'cb_api_auth', accountId });
-      throw invalidCredentials();
+    const owner = credential && this.sources.get(credential.kind)?.grantOf(credential.id);
+    const accountId = owner?.accountId ?? accounts.masterId;
+    const policy = policyOf(accountId);
+    const attempt = { clientIp, authModule: 'cb_api_auth', accountId } as const;
+    const record = async (status: 'success' | 'failed', message: string): Promise<void> => {
+      if (isLogged(policy, status)) await guard?.record({ ...attempt, status, message });
+    };
+    if (!caller || !policy.enabled) {
+      await this.failures.record(attempt);
+      const error = caller
+        ? new Unauthenticated('the security policy gives no tokens for API keys')
+        : invalidCredentials();
+      await record('failed', error.message);
+      throw error;
     }
-    const lifetimeS = tokenExpiryS?.() ?? DEFAULT_TOKEN_EXPIRY_S;
-    const { text, token } = await this.tokens.issue(caller.credential, lifetimeS);
+    await record('success', 'logged in');
+    return this.issueToken(caller.credential, policy.token_auth_expiry_s);
+  }
+
+  /** For a credential that has been proved. */
+  async issueToken(credential: Credential, lifetimeS: number): Promise<Login> {
+    const caller = this.callerOf(credential);
+    if (!caller) throw invalidCredentials();
+    const { text, token } = await this.tokens.issue(credential, lifetimeS);
     return { authToken: text, caller: { ...caller, credential: { ...caller.credential, token } } };
   }
 

@@ -1,5 +1,5 @@
 import { RateLimited, type Clock } from '#core';
-import type { Announce } from '#delivery';
+import type { Announce, Announcement } from '#delivery';
 import type { Counters } from '#store';
 
 const MAX_FAILURES = 20;
@@ -21,16 +21,18 @@ export class FailedLogins {
   ) {}
 
   /** Throws `RateLimited` if the address has now failed too often. */
-  async record({ clientIp, authModule, accountId }: FailedLogin): Promise<void> {
+  async record(login: FailedLogin): Promise<void> {
+    const { clientIp } = login;
     const { value, expiresAt = 0 } = await this.counters.add(`logins:${clientIp}`, 1, WINDOW_MS);
-    if (value === 1) {
-      const body = { auth_module: authModule, client_ip: clientIp };
-      const levels = { severity: 'warning', verbosity: 'warn' } as const;
-      await this.announce({ eventType: 'auth.failed', accountId, ...levels, body });
-    }
+    if (value === 1) await this.announce(loginFailed(login));
     if (value > MAX_FAILURES) {
       const message = 'too many failed logins from this address; wait and try again';
       throw new RateLimited(message, expiresAt - this.clock.now());
     }
   }
+}
+
+export function loginFailed({ clientIp, authModule, accountId }: FailedLogin): Announcement {
+  const body = { auth_module: authModule, client_ip: clientIp };
+  return { eventType: 'auth.failed', accountId, severity: 'warning', verbosity: 'warn', body };
 }

@@ -4,3 +4,4 @@ export * from './authenticator.js';
 export * from './caller.js';
 export type { AccountDocument, AccountView } from './account.js';
 export * from './scoped-keys.js';
+export * from './users/index.js';

@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { userIdOf } from '#accounts';
 import { refuseWideDestinations, type Actor, type Auditor, type Watch } from '#config';
 import { isRecord } from '#core';
 import { Call, type RouteSpec } from '../http/index.js';
@@ -61,7 +62,7 @@ function actorOf({ caller, request }: Call): Actor {
     kind,
     account_id: caller.accountId,
     // The id of a portal link names its maker, who may be above the reader.
-    id: kind === 'portal' ? token?.id : id,
+    id: kind === 'portal' ? token?.id : (userIdOf(caller) ?? id),
     name: caller.name,
     client_ip: request.ip,
   };

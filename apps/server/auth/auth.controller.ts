@@ -1,6 +1,7 @@
 import { Controller } from '@nestjs/common';
-import { Accounts, Authenticator, type Caller } from '#accounts';
+import { Accounts, Authenticator, UserLogins, userIdOf, type Caller } from '#accounts';
 import loginSchema from '#schemas/api-auth.json' with { type: 'json' };
+import userLoginSchema from '#schemas/user-auth.json' with { type: 'json' };
 import { Input, Route, success, type Answer, type Call } from '../http/index.js';
 
 const TOKEN = { path: '/v2/token_auth', permission: 'authenticated' } as const;
@@ -10,6 +11,7 @@ export class AuthController {
   constructor(
     private readonly authenticator: Authenticator,
     private readonly accounts: Accounts,
+    private readonly userLogins: UserLogins,
   ) {}
 
   @Route({
@@ -21,6 +23,18 @@ export class AuthController {
   })
   async logIn(@Input() { data, request }: Call): Promise<Answer> {
     const { authToken, caller } = await this.authenticator.logInWithKey(data, request.ip);
+    return success(this.describe(caller), 201, { auth_token: authToken });
+  }
+
+  @Route({
+    method: ['PUT', 'POST'],
+    path: '/v2/user_auth',
+    permission: 'public',
+    summary: "Exchange a user's password for a token",
+    request: userLoginSchema,
+  })
+  async logInUser(@Input() { data, request }: Call): Promise<Answer> {
+    const { authToken, caller } = await this.userLogins.logIn(data, request.ip);
     return success(this.describe(caller), 201, { auth_token: authToken });
   }
 
@@ -41,6 +55,7 @@ export class AuthController {
     return {
       account_id: accountId,
       account_name: this.accounts.read(caller, accountId).value.name,
+      owner_id: userIdOf(caller),
       is_master: accountId === this.accounts.masterId,
       permissions: [...permissions],
       credential: credential.kind,

@@ -59,6 +59,15 @@ const DISCLOSURES: Record<string, Disclosure | undefined> = {
     view: ({ name, scopes }) => ({ name, scopes }),
     shows: /^(name|scopes)$/,
   },
+  users: {
+    type: 'user',
+    view: ({ profile, hashes }) => ({
+      ...(isRecord(profile) && profile),
+      password: isRecord(hashes) ? hashes.md5 : undefined,
+    }),
+    shows: /^(username|first_name|last_name|email|priv_level)$/,
+  },
+  security_policies: { type: 'security', shows: /^/ },
   system_config: {
     type: 'system_config',
     shows:

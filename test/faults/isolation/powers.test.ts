@@ -32,6 +32,13 @@ const scopedKey = (scope: string) => async (account: Furnished) =>
   (await relay.ok('PUT', `${account.path}/api_keys`, { name: scope, scopes: [scope] })).api_key;
 const portalLink = async (account: Furnished) =>
   (await relay.ok('PUT', `${account.path}/portal`)).auth_token;
+const plainUser = async (account: Furnished) => {
+  const { username, password } = await relay.ok('PUT', `${account.path}/users`, {
+    username: 'plain',
+  });
+  const login = { account_id: account.id, username, password };
+  return JSON.parse((await relay.call('PUT', '/v2/user_auth', login)).text).auth_token;
+};
 
 const CALLERS: {
   name: string;
@@ -40,6 +47,7 @@ const CALLERS: {
   ofMaster?: true;
 }[] = [
   { name: 'a read key', make: scopedKey('read'), powers: READ },
+  { name: 'a plain user', make: plainUser, powers: READ },
   { name: 'a publish key', make: scopedKey('publish'), powers: PUBLISH },
   { name: 'a manage key', make: scopedKey('manage'), powers: MANAGE },
   { name: 'a portal link', make: portalLink, powers: { ...MANAGE, reachesBelow: false } },

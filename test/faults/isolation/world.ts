@@ -51,10 +51,17 @@ async function furnish(account: Account) {
     format: 'json',
     ...http,
   });
+  const user = await put('/users', { username: 'planted', password });
   const event = await put('/events', { event_type: 'planted', body: { body } });
   return {
     ...account,
-    params: { name: backend.name, webhook_id: webhook.id, key_id: key.id, 'events/id': event.id },
+    params: {
+      name: backend.name,
+      webhook_id: webhook.id,
+      key_id: key.id,
+      user_id: user.id,
+      'events/id': event.id,
+    },
     planted: {
       credentials: [account.key, key.api_key, password, header],
       signing: [secret],
@@ -123,6 +130,7 @@ export function bodyFor({ method, path }: { method: string; path: string }, acco
     [/^PATCH .*\/webhooks$/, { 're-enable': true }],
     [/^PATCH .*\/:(name|webhook_id)$/, { delivery: { concurrency: 2 } }],
     [/\/accounts(\/:account_id)?$/, { name }],
+    [/\/users(\/:user_id)?$/, { username: name, password: name, priv_level: 'admin' }],
     [/\/api_keys$/, { name, scopes: ['publish', 'manage'] }],
     [/\/events(\/explain)?$/, { account_id: accountId, body: {} }],
     [/\/configs\/webhooks$/, { concurrency: 3 }],
@@ -146,11 +154,11 @@ export async function matched({ path, params }: Furnished) {
 /** The routes that name no account and yet are not the operator's alone. */
 export function isForTenants({ method, path }: { method: string; path: string }) {
   return (
-    /^\/v2\/(token_auth|accounts|events|events\/explain)$/.test(path) ||
+    /^\/v2\/(token_auth|security|accounts|events|events\/explain)$/.test(path) ||
     (method === 'GET' && /^\/v2\/webhooks(\/|$)/.test(path))
   );
 }
 
 export function isPublic({ path }: { path: string }) {
-  return ['/healthz', '/readyz', '/v2/api_auth'].includes(path);
+  return ['/healthz', '/readyz', '/v2/api_auth', '/v2/user_auth'].includes(path);
 }
