@@ -26,7 +26,7 @@ export function readArguments(all: Scenario[]): { scenarios: Scenario[]; options
   };
 }
 
-function positiveNumber(text: string): number {
+export function positiveNumber(text: string): number {
   const value = Number(text);
   if (Number.isFinite(value) && value > 0) return value;
   throw new InvalidArgumentError('It must be a number above 0.');
