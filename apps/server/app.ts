@@ -21,6 +21,7 @@ import { RouteTable } from './http/route.js';
 import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
 import { LANES_CONTROLLERS } from './lanes/lanes.controller.js';
 import { WebhookAttemptsController } from './lanes/webhook-attempts.controller.js';
+import { MonitoringController } from './monitoring/monitoring.controller.js';
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
 import { serveSockets } from './socket/socket-server.js';
@@ -47,6 +48,7 @@ const CONTROLLERS: Type[] = [
   HealthController,
   ...LANES_CONTROLLERS,
   WebhookAttemptsController,
+  MonitoringController,
   SourcesController,
   StatusController,
   SystemConfigsController,

@@ -13,6 +13,8 @@ import { Replica, Sealer, type Store } from '#store';
 import { Backups, refuseUnfinishedRestore } from './backup/backups.js';
 import { eventServices } from './events/event-services.js';
 import { DestinationFinder } from './lanes/destination-finder.js';
+import { Metrics } from './monitoring/metrics.js';
+import { openStats } from './monitoring/open-stats.js';
 import { openStore } from './open-store.js';
 import type { RuntimeSettings } from './settings.js';
 import { ServiceStatus } from './status/service-status.js';
@@ -86,8 +88,10 @@ async function assemble(
   const defaultLimit = (): number | undefined => settings.edr().rate_limit_per_s;
   const limits = new PublishLimits({ accounts, counters: store.counters, defaultLimit, clock });
   const live = new LiveEvents({ broadcast: store.broadcast, replica, clock, logger });
+  const { stats, meter } = openStats({ ...common, accounts });
   const intake = new Intake({
     ...common,
+    meter,
     counters: store.counters,
     outbox: store.outbox,
     accounts,
@@ -98,7 +102,7 @@ async function assemble(
   const sources = new Sources({ ...common, ...brokers, intake, accounts, amqpUrl });
   const health = new HealthBoard({ ...common, announce });
   await health.load();
-  const engine = new Engine({ ...common, health });
+  const engine = new Engine({ ...common, meter, health });
   const housekeeping = new Housekeeping({ ...common, health, engine });
   const { storedBytesLimit } = configuration;
   const warden = new BacklogWarden({ ...common, health, announce, storedBytesLimit });
@@ -147,6 +151,8 @@ async function assemble(
       policies,
       traces,
       new DestinationFinder(backends, webhooks, destinations, accounts),
+      stats,
+      new Metrics({ ...common, health, meter, counts: intake.counts }),
       new LaneReports({ store, health, clock }),
       new Backups(store, clock, () => settings.edr().dedupe_window_ms),
       new LaneActions({ store, health, clock }),
@@ -177,7 +183,7 @@ async function assemble(
       await intake.stop();
       await traces.stop();
       await Promise.all([engine.stop(), housekeeping.stop()]);
-      await Promise.all([health.close(), live.stop(), intake.counts.stop()]);
+      await Promise.all([health.close(), live.stop(), intake.counts.stop(), stats.stop()]);
       await store.close();
     },
   };

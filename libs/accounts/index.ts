@@ -2,6 +2,6 @@ export * from './accounts.js';
 export * from './api-keys.js';
 export * from './authenticator.js';
 export * from './caller.js';
-export type { AccountDocument, AccountView } from './account.js';
+export { ACCOUNTS, type AccountDocument, type AccountView } from './account.js';
 export * from './scoped-keys.js';
 export * from './users/index.js';

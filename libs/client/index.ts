@@ -35,3 +35,4 @@ export * from './types.js';
 export * from './webhooks.js';
 export { DEFAULT_URL, type ClientOptions } from './transport.js';
 export type { SourceStatus, Sources } from './sources.js';
+export type * from './stats.js';

@@ -1,4 +1,5 @@
 import { Backends } from './backends.js';
+import type { Stats, StatsOptions } from './stats.js';
 import { path, type Transport } from './transport.js';
 import type { JsonObject, JsonText, Revised, WriteOptions } from './types.js';
 import { Webhooks } from './webhooks.js';
@@ -48,12 +49,18 @@ export class Tenant {
   readonly policy: AccountPolicy;
 
   constructor(
-    transport: Transport,
+    private readonly transport: Transport,
     readonly id: string,
   ) {
     const route = path`/accounts/${id}`;
     this.webhooks = new Webhooks(transport, route);
     this.backends = new Backends(transport, `${route}/backends`);
     this.policy = new AccountPolicy(transport, `${route}/configs/webhooks`);
+  }
+
+  /** Counts and latency over time; of the last hour unless `options` say otherwise. */
+  async stats(options: StatsOptions = {}): Promise<Stats> {
+    const route = path`/accounts/${this.id}/stats`;
+    return (await this.transport.request<Stats>('GET', route, { query: { ...options } })).data;
   }
 }

@@ -24,3 +24,8 @@ export function sortableId(now: number): string {
 export function randomId(): string {
   return randomBytes(16).toString('hex');
 }
+
+/** When a `sortableId` was made, in Unix milliseconds. */
+export function timeOfSortableId(id: string): number {
+  return parseInt(id.slice(0, 12), 16);
+}

@@ -22,3 +22,6 @@ export * from './backlog-warden.js';
 export * from './replayer.js';
 export * from './test-sender.js';
 export type * from './intake/intake-counts.js';
+export * from './stats/account-stats.js';
+export { BUCKETS_MS, type Durations } from './stats/buckets.js';
+export * from './stats/meter.js';

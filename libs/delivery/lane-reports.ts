@@ -3,14 +3,16 @@ import { ATTEMPTS_PREFIX, decodeAttempt, isAttemptAt, type Attempt } from './att
 import type { DeadLetter, Store } from '#store';
 import type { Destination } from './destination.js';
 import type { HealthBoard } from './health/health-board.js';
-import { gateOf, type Gate } from './health/health.js';
+import { gateOf, type Health } from './health/health.js';
 import { unroutedCounter } from './lane/ledger.js';
 import { mergedAttempts } from './merged-attempts.js';
 
 const SCAN_SIZE = 1000;
 
+export const DESTINATION_STATES = ['active', 'backing_off', 'auto_disabled', 'disabled'] as const;
+
 export interface DestinationStatus {
-  state: 'active' | 'backing_off' | 'auto_disabled' | 'disabled';
+  state: (typeof DESTINATION_STATES)[number];
   matched: number;
   delivered: number;
   pending: number;
@@ -50,7 +52,7 @@ export class LaneReports {
     const gate = gateOf(health.current(key), policy);
     const now = clock.now();
     return {
-      state: enabled ? stateOf(gate, now) : 'disabled',
+      state: destinationState({ enabled, policy }, health.current(key), now),
       matched,
       delivered,
       pending,
@@ -131,7 +133,13 @@ export function reportOf(letter: DeadLetter, { accountId }: Destination): DeadLe
   };
 }
 
-function stateOf({ pace, from }: Gate, now: number): DestinationStatus['state'] {
+export function destinationState(
+  { enabled, policy }: Pick<Destination, 'enabled' | 'policy'>,
+  health: Health,
+  now: number,
+): DestinationStatus['state'] {
+  if (!enabled) return 'disabled';
+  const { pace, from } = gateOf(health, policy);
   if (pace === 'probe' || pace === 'closed') return 'auto_disabled';
   return pace === 'single' || from > now ? 'backing_off' : 'active';
 }

@@ -39,6 +39,7 @@ export const PROGRAMS = {
     debianPackage: 'syslog-ng-core',
     service: 'syslog-ng',
   },
+  promtool: { command: 'promtool', debianPackage: 'prometheus', service: 'prometheus' },
   openssl: { command: 'openssl', debianPackage: 'openssl' },
 } satisfies Record<string, Program>;
 

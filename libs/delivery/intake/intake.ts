@@ -7,6 +7,7 @@ import type { AccountTree, Destinations } from '../destination.js';
 import type { LiveEvents } from '../live/live-events.js';
 import type { Announce } from '../service-events.js';
 import type { IntakeSettings } from '../settings.js';
+import type { Meter } from '../stats/meter.js';
 import { admit, validTraceparent } from './admission.js';
 import { Announcer } from './announcer.js';
 import { Backpressure, type OverloadLimits } from './backpressure.js';
@@ -25,6 +26,7 @@ export interface IntakeParts {
   limits?: PublishLimits;
   live?: Pick<LiveEvents, 'isWatched' | 'accepted' | 'dropped'>;
   counters?: Store['counters'];
+  meter?: Pick<Meter, 'published'>;
   settings: () => IntakeSettings;
   clock: Clock;
   logger: Logger;
@@ -245,7 +247,8 @@ export class Intake {
   }
 
   private acknowledge(events: Routed[], duplicates: ReadonlySet<Routed | undefined>): Receipt[] {
-    const { live } = this.parts;
+    const { live, meter, clock } = this.parts;
+    const now = clock.now();
     if (live?.isWatched)
       this.tell(
         live,
@@ -259,6 +262,7 @@ export class Intake {
       if (drop) this.counts.addDrop(drop);
       if (drop || duplicate) return { id: event.id, deliveries: 0, duplicate };
       accepted++;
+      meter?.published(event, now);
       if (routes.length === 0) unrouted++;
       return { id: event.id, deliveries: countSeenByPublisher(event, routes), duplicate };
     });

@@ -1,6 +1,7 @@
 import type { Clock, Logger } from '#core';
 import type { Store } from '#store';
 import type { RetentionSettings } from '../settings.js';
+import type { Meter } from '../stats/meter.js';
 
 export interface LaneContext {
   store: Store;
@@ -9,6 +10,7 @@ export interface LaneContext {
   clock: Clock;
   logger: Logger;
   settings: () => RetentionSettings;
+  meter?: Meter;
 }
 
 /** The wait before asking a store that is full or away again. */

@@ -1,23 +1,14 @@
 import { sortableId } from '#core';
 import type { Failed, Outcome } from '#sinks';
 import type { Delivery, Progress } from '#store';
-import { encodeAttempt, type AttemptTiming } from '../attempts.js';
-import type { Policy } from '../destination.js';
+import { encodeAttempt } from '../attempts.js';
 import { afterFailure, afterSuccess, counts, type Failure } from '../health/health.js';
 import type { SharedHealth } from '../health/shared-health.js';
 import type { Ledger } from './ledger.js';
+import type { EndedAttempt, Verdict } from './verdict.js';
 
 const MAX_JITTER = 0.2;
 const NO_OUTCOME: Failed = { result: 'failed', reason: 'the output reported no outcome' };
-
-export interface EndedAttempt extends AttemptTiming {
-  deliveries: readonly Delivery[];
-  outcomes: readonly Outcome[];
-  policy: Policy;
-  ordered: boolean;
-  /** The deliveries went as one request, so they fail as one and are retried as one. */
-  isOneRequest: boolean;
-}
 
 /** What a failure means for one delivery. `tries` were used up before it. */
 interface Setback {
@@ -25,11 +16,6 @@ interface Setback {
   counted: boolean;
   stretch: number;
   batch?: string;
-}
-
-export interface Verdict {
-  succeeded: boolean;
-  failed: boolean;
 }
 
 /** Turns the outcomes of an attempt into health, settlements and history. */
@@ -46,6 +32,8 @@ export class Judge {
     const { deliveries, outcomes, policy, ordered, isOneRequest } = attempt;
     const failures: [Delivery, Failed][] = [];
     let succeeded = false;
+    let rejections = 0;
+    let exhausted = 0;
 
     deliveries.forEach((delivery, index) => {
       const { id, progress } = delivery;
@@ -56,6 +44,7 @@ export class Judge {
         if (policy.log_successful_attempts) this.record(attempt, delivery, outcome, 0);
         this.ledger.settle({ as: 'delivered', id });
       } else if (outcome.result === 'rejected') {
+        rejections++;
         this.record(attempt, delivery, outcome, 0);
         const last = { ...progress, tries: progress.tries + 1, lastError: outcome.reason };
         this.ledger.settle({ as: 'dead', id, progress: last });
@@ -81,10 +70,17 @@ export class Judge {
       for (const failure of failures) {
         const counted = isCounted && (isOneRequest || failure === witness);
         const tries = isOneRequest ? mostTries : failure[0].progress.tries;
-        this.retryOrGiveUp(attempt, ...failure, { tries, counted, stretch, batch });
+        const fate = this.retryOrGiveUp(attempt, ...failure, { tries, counted, stretch, batch });
+        if (fate === 'dead') exhausted++;
       }
     }
-    return { succeeded, failed: first !== undefined };
+    return {
+      succeeded,
+      failed: first !== undefined,
+      failures: failures.length,
+      rejections,
+      deaths: rejections + exhausted,
+    };
   }
 
   /** A delivery that keeps failing while others succeed says nothing about the destination. */
@@ -121,7 +117,7 @@ export class Judge {
     delivery: Delivery,
     outcome: Failed,
     { tries, counted, stretch, batch }: Setback,
-  ): void {
+  ): 'retry' | 'dead' {
     const { endedAt, isProbe, policy } = attempt;
     const { id, progress: before } = delivery;
     const waits = policy.retry_schedule_ms;
@@ -136,8 +132,12 @@ export class Judge {
     this.record(attempt, delivery, outcome, Math.max(0, waits.length - progress.tries + 1));
 
     const wait = isProbe ? 0 : waits[tries];
-    if (wait === undefined) return this.ledger.settle({ as: 'dead', id, progress });
+    if (wait === undefined) {
+      this.ledger.settle({ as: 'dead', id, progress });
+      return 'dead';
+    }
     this.ledger.settle({ as: 'retry', id, progress, dueAt: endedAt + Math.round(wait * stretch) });
+    return 'retry';
   }
 
   private record(attempt: EndedAttempt, delivery: Delivery, outcome: Outcome, left: number): void {

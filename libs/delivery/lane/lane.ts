@@ -212,7 +212,9 @@ export class Lane {
         endedAt,
         isProbe,
       };
-      const { succeeded, failed } = this.judge.judge(attempt);
+      const verdict = this.judge.judge(attempt);
+      const { succeeded, failed } = verdict;
+      this.context.meter?.attempted(destination, attempt, verdict);
       this.feed.done(deliveries);
       if (succeeded) this.window++;
       if (isProbe || (failed && ordered)) {
