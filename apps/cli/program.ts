@@ -4,6 +4,7 @@ import { withExamples } from './command.js';
 import { addAccount } from './commands/account.js';
 import { addBackend } from './commands/backend.js';
 import { addBackup } from './commands/backup.js';
+import { addCompact } from './commands/compact.js';
 import { addConfig } from './commands/config.js';
 import { addDemo } from './commands/demo.js';
 import { addEmit } from './commands/emit.js';
@@ -30,6 +31,7 @@ const COMMANDS = [
   addExpect,
   addListen,
   addTrace,
+  addCompact,
   addBackup,
   addSup,
 ];

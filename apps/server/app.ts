@@ -28,6 +28,7 @@ import { serveSockets } from './socket/socket-server.js';
 import { SourcesController } from './sources/sources.controller.js';
 import { StatusController } from './status/status.controller.js';
 import { SystemConfigsController } from './system-configs/system-configs.controller.js';
+import { TasksController } from './tasks/tasks.controller.js';
 import { TracesController } from './traces/traces.controller.js';
 import { SecurityController } from './users/security.controller.js';
 import { UsersController } from './users/users.controller.js';
@@ -52,6 +53,7 @@ const CONTROLLERS: Type[] = [
   SourcesController,
   StatusController,
   SystemConfigsController,
+  TasksController,
   TracesController,
   SecurityController,
   UsersController,

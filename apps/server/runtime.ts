@@ -4,7 +4,7 @@ import { Traces, stopFilterNames, usesKazooBroker } from '#config';
 import type { Clock, Logger } from '#core';
 import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
 import { EventScanner, LiveEvents, PublishLimits } from '#delivery';
-import { BacklogWarden, Replayer, TestSender } from '#delivery';
+import { BacklogWarden, Replayer, Tasks, TestSender } from '#delivery';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { sinkTypes } from '#sinks';
@@ -104,6 +104,7 @@ async function assemble(
   await health.load();
   const engine = new Engine({ ...common, meter, health });
   const housekeeping = new Housekeeping({ ...common, health, engine });
+  const tasks = new Tasks({ ...common, compactionSettings: settings.tasks });
   const { storedBytesLimit } = configuration;
   const warden = new BacklogWarden({ ...common, health, announce, storedBytesLimit });
 
@@ -149,6 +150,7 @@ async function assemble(
       backends,
       webhooks,
       policies,
+      tasks,
       traces,
       new DestinationFinder(backends, webhooks, destinations, accounts),
       stats,
@@ -172,6 +174,7 @@ async function assemble(
       if (!roles.includes('worker')) return;
       engine.start();
       sources.start();
+      tasks.startSchedule();
       await Promise.all([housekeeping.start(), warden.start()]);
     },
     reopenFiles() {
@@ -182,7 +185,7 @@ async function assemble(
       await sources.stop();
       await intake.stop();
       await traces.stop();
-      await Promise.all([engine.stop(), housekeeping.stop()]);
+      await Promise.all([engine.stop(), housekeeping.stop(), tasks.stop()]);
       await Promise.all([health.close(), live.stop(), intake.counts.stop(), stats.stop()]);
       await store.close();
     },

@@ -9,6 +9,7 @@ import type { EdrSocket, SocketOptions } from './socket.js';
 import { Subscription, type SubscribeOptions } from './subscription.js';
 import { Sources } from './sources.js';
 import { SystemConfigs } from './system-configs.js';
+import { Tasks } from './tasks.js';
 import { Tenant } from './tenant.js';
 import { Traces } from './traces.js';
 import { Transport, type ClientOptions } from './transport.js';
@@ -23,6 +24,7 @@ export class EdrClient {
   readonly events: Events;
   readonly sources: Sources;
   readonly systemConfigs: SystemConfigs;
+  readonly tasks: Tasks;
   readonly traces: Traces;
   readonly #transport: Transport;
   readonly #publisher: Publisher;
@@ -40,6 +42,7 @@ export class EdrClient {
     this.events = new Events(transport);
     this.sources = new Sources(transport);
     this.systemConfigs = new SystemConfigs(transport);
+    this.tasks = new Tasks(transport);
     this.traces = new Traces(transport);
   }
 

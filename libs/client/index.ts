@@ -29,6 +29,7 @@ export type {
 } from './subscription.js';
 export { EdrSocket, SocketRefusal, type SocketOptions } from './socket.js';
 export * from './system-configs.js';
+export * from './tasks.js';
 export * from './tenant.js';
 export * from './traces.js';
 export * from './types.js';

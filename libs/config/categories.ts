@@ -1,5 +1,5 @@
 import { NotFound, Screen, validator } from '#core';
-import type { IntakeSettings, Policy, RetentionSettings } from '#delivery';
+import type { CompactionSettings, IntakeSettings, Policy, RetentionSettings } from '#delivery';
 import backendSchema from '#schemas/backend.json' with { type: 'json' };
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
 import sourceSchema from '#schemas/source.json' with { type: 'json' };
@@ -67,7 +67,7 @@ export const AUTH: Category<AuthSettings> = {
   check: validator(authSchema),
 };
 
-const TASKS: Category = {
+export const TASKS: Category<CompactionSettings> = {
   name: 'tasks',
   defaults: defaultsOf(tasksSchema.properties),
   check: validator(tasksSchema),

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { CompactionSettings } from '#delivery';
 import type { Replica } from '#store';
-import { AUTH, EDR, WEBHOOKS } from './categories.js';
+import { AUTH, EDR, TASKS, WEBHOOKS } from './categories.js';
 import type { AuthSettings, Category, EdrSettings, WebhooksSettings } from './categories.js';
 import { SYSTEM_CONFIGS, resolveSection, type NodeIdentity } from './sections.js';
 
@@ -9,6 +10,7 @@ export class NodeSettings {
   readonly edr: () => EdrSettings;
   readonly webhooks: () => WebhooksSettings;
   readonly auth: () => AuthSettings;
+  readonly tasks: () => CompactionSettings;
 
   constructor(
     private readonly replica: Replica,
@@ -17,6 +19,7 @@ export class NodeSettings {
     this.edr = this.getter(EDR);
     this.webhooks = this.getter(WEBHOOKS);
     this.auth = this.getter(AUTH);
+    this.tasks = this.getter(TASKS);
   }
 
   private getter<T>(category: Category<T>): () => T {

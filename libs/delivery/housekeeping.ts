@@ -1,7 +1,8 @@
 import { errorMessage } from '#core';
-import type { Replica } from '#store';
+import type { Replica, RetentionRules } from '#store';
 import { ATTEMPTS_PREFIX } from './attempts.js';
 import type { Engine, EngineContext } from './engine.js';
+import type { RetentionSettings } from './settings.js';
 
 const RETENTION_INTERVAL_MS = 1000;
 /** Leaves the rest of each interval to publishing and delivery. */
@@ -9,6 +10,19 @@ const RETENTION_BUDGET_MS = 400;
 /** With nothing left to remove, it looks less often, unless the retention is short itself. */
 const LONGEST_RETENTION_REST_MS = 10_000;
 const ORPHAN_INTERVAL_MS = 600_000;
+
+export function retentionRules(
+  kept: RetentionSettings & { dedupe_window_ms: number },
+  now: number,
+): RetentionRules {
+  return {
+    eventsBefore: now - kept.event_retention_ms,
+    idsBefore: now - kept.dedupe_window_ms,
+    deadLettersBefore: now - kept.dead_letter_retention_ms,
+    history: { prefix: ATTEMPTS_PREFIX, before: now - kept.attempt_retention_ms },
+    maxBytes: kept.max_history_bytes,
+  };
+}
 
 /** The scheduled work that keeps the store from growing. */
 export class Housekeeping {
@@ -41,13 +55,7 @@ export class Housekeeping {
       kept.dead_letter_retention_ms,
     );
     if (now - this.caughtUpAt < Math.min(shortest / 10, LONGEST_RETENTION_REST_MS)) return;
-    const rules = {
-      eventsBefore: now - kept.event_retention_ms,
-      idsBefore: now - kept.dedupe_window_ms,
-      deadLettersBefore: now - kept.dead_letter_retention_ms,
-      history: { prefix: ATTEMPTS_PREFIX, before: now - kept.attempt_retention_ms },
-      maxBytes: kept.max_history_bytes,
-    };
+    const rules = retentionRules(kept, now);
     let more = true;
     while (more && clock.now() - now < RETENTION_BUDGET_MS) {
       more = await store.retention.step(rules);

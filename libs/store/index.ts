@@ -2,6 +2,7 @@ export * from './backup/file.js';
 export * from './backup/loading.js';
 export * from './backup/reader.js';
 export type * from './ports/broadcast.js';
+export type * from './ports/compaction.js';
 export type * from './ports/coordination.js';
 export type * from './ports/documents.js';
 export type * from './ports/history.js';

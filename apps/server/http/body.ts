@@ -14,9 +14,16 @@ export interface Body {
 
 /** Reads JSON, with or without its envelope, whatever the content type says. */
 export async function readBody(request: IncomingMessage, maxBytes: number): Promise<Body> {
+  return bodyIn(await readText(request, maxBytes));
+}
+
+export async function readText(request: IncomingMessage, maxBytes: number): Promise<string> {
   const sent = await readBytes(request, maxBytes);
-  if (sent.length === 0) return {};
-  const text = decodeText(inflate(sent, request.headers['content-encoding'], maxBytes));
+  if (sent.length === 0) return '';
+  return decodeText(inflate(sent, request.headers['content-encoding'], maxBytes));
+}
+
+export function bodyIn(text: string): Body {
   if (text.trim() === '') return {};
   const json = parse(text);
   if (!isRecord(json)) return { data: json };

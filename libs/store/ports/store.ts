@@ -1,4 +1,5 @@
 import type { Broadcast } from './broadcast.js';
+import type { Compaction } from './compaction.js';
 import type { Cells, Counters, Jobs, Leases } from './coordination.js';
 import type { Documents } from './documents.js';
 import type { History, Retention } from './history.js';
@@ -24,6 +25,7 @@ export interface Store {
   readonly events: EventLog;
   readonly history: History;
   readonly retention: Retention;
+  readonly compaction: Compaction;
   readonly cells: Cells;
   readonly leases: Leases;
   readonly counters: Counters;

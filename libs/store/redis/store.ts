@@ -4,6 +4,7 @@ import type { Store } from '../ports/store.js';
 import { Alarms } from './alarms.js';
 import { RedisBroadcast } from './broadcast.js';
 import { Claims } from './claims.js';
+import { createCompaction } from './compaction.js';
 import { createDeadLetters } from './dead-letters.js';
 import { createEventLog } from './event-log.js';
 import { createHistory, createRetention } from './history.js';
@@ -117,6 +118,7 @@ async function assemble(
     events: createEventLog(session),
     history: createHistory(session),
     retention: createRetention(session),
+    compaction: createCompaction(session, clock, logger),
     cells: createCells(session, notices, onResync),
     leases,
     counters: createCounters(session, clock),

@@ -57,6 +57,11 @@ export async function openSqliteStore({
       streams: (prefix) => ask('history.streams', prefix),
     },
     retention: { step: (rules) => ask('sweeper.step', rules, clock.now()) },
+    compaction: {
+      database: 'edr',
+      step: () => ask('space.shrink'),
+      finish: () => ask('space.truncateLog'),
+    },
     cells: {
       read: (key) => ask('cells.read', key),
       list: async (prefix) => new Map(await ask('cells.list', prefix)),

@@ -91,6 +91,7 @@ export const nobody = {
 const SHARED_PARAMS = {
   category: 'edr',
   section: 'default',
+  'tasks/id': randomId(),
   'webhooks/id': 'sms',
   'samples/id': 'webhooks_sms',
 };

@@ -18,6 +18,9 @@ const SYNCED: ReadonlySet<Method> = new Set<Method>([
   'loader.finish',
 ]);
 
+/** SQLite refuses a checkpoint within a transaction. */
+const CHECKPOINT: Method = 'space.truncateLog';
+
 type Handler = (...values: unknown[]) => unknown;
 
 /** Group commit: runs calls in order, in one transaction and with at most one sync. */
@@ -30,6 +33,21 @@ export class Committer {
   }
 
   run(calls: readonly Call[]): Answer[] {
+    const at = calls.findIndex(([method]) => method === CHECKPOINT);
+    if (at === -1) return this.runTogether(calls);
+    const earlier = this.runTogether(calls.slice(0, at));
+    return [...earlier, this.checkpoint(), ...this.run(calls.slice(at + 1))];
+  }
+
+  private checkpoint(): Answer {
+    try {
+      return { value: this.handler(CHECKPOINT)() };
+    } catch (error) {
+      return failureOf(error);
+    }
+  }
+
+  private runTogether(calls: readonly Call[]): Answer[] {
     try {
       return this.commit(calls);
     } catch (error) {
@@ -43,7 +61,7 @@ export class Committer {
     try {
       return this.commit([call]);
     } catch (error) {
-      return [{ failure: errorMessage(error), unavailable: isStorageFault(error) }];
+      return [failureOf(error)];
     }
   }
 
@@ -65,4 +83,8 @@ export class Committer {
     }
     return handler;
   }
+}
+
+function failureOf(error: unknown): Answer {
+  return { failure: errorMessage(error), unavailable: isStorageFault(error) };
 }

@@ -6,6 +6,7 @@ import type { Database } from './database.js';
 const STORAGE_FAULT = /^SQLITE_(FULL|IOERR|CANTOPEN|READONLY|NOMEM|BUSY)/;
 /** The room that must be there before a store that was full calls itself writable. */
 const HEADROOM_BYTES = 1024 * 1024;
+const SHRINK_PAGES = 128;
 
 export function isStorageFault(error: unknown): boolean {
   return STORAGE_FAULT.test(errorCode(error) ?? '');
@@ -27,6 +28,18 @@ export class Space {
       sizeBytes: sizeOf(name) + sizeOf(`${name}-wal`),
       dataBytes: livePages * this.db.pragma('page_size'),
     };
+  }
+
+  /** Moves pages from the end of the file into free ones. Answers whether there may be more. */
+  shrink(): boolean {
+    const before = this.db.pragma('page_count');
+    this.db.sqlite.exec(`PRAGMA incremental_vacuum(${SHRINK_PAGES})`);
+    return before - this.db.pragma('page_count') >= SHRINK_PAGES;
+  }
+
+  /** Call outside a transaction. The file itself gets shorter only at a checkpoint. */
+  truncateLog(): void {
+    this.db.sqlite.pragma('wal_checkpoint(TRUNCATE)');
   }
 
   /** Call outside a transaction. A checkpoint lets the log start over in the room it has. */
