@@ -23,6 +23,8 @@ import { LANES_CONTROLLERS } from './lanes/lanes.controller.js';
 import { WebhookAttemptsController } from './lanes/webhook-attempts.controller.js';
 import { MonitoringController } from './monitoring/monitoring.controller.js';
 import type { Runtime } from './runtime.js';
+import { PROVIDER_CONTROLLERS } from './second-factor/providers.controller.js';
+import { SecondFactorController } from './second-factor/second-factor.controller.js';
 import type { Settings } from './settings.js';
 import { serveSockets } from './socket/socket-server.js';
 import { SourcesController } from './sources/sources.controller.js';
@@ -50,6 +52,8 @@ const CONTROLLERS: Type[] = [
   ...LANES_CONTROLLERS,
   WebhookAttemptsController,
   MonitoringController,
+  ...PROVIDER_CONTROLLERS,
+  SecondFactorController,
   SourcesController,
   StatusController,
   SystemConfigsController,

@@ -1,4 +1,4 @@
-import { Accounts, Authenticator, Security, UserLogins, Users } from '#accounts';
+import { Accounts, Authenticator, SecondFactor, Security, UserLogins, Users } from '#accounts';
 import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
 import { Traces, stopFilterNames, usesKazooBroker } from '#config';
 import type { Clock, Logger } from '#core';
@@ -116,7 +116,8 @@ async function assemble(
   const { systemConfig, backends, webhooks, policies } = editors;
   const users = new Users({ replica, accounts, clock, announce });
   const security = new Security(replica, accounts, settings.auth);
-  const logins = { accounts, replica, counters: store.counters, clock, announce };
+  const guard = new SecondFactor({ ...common, accounts, users, security });
+  const logins = { accounts, replica, counters: store.counters, clock, announce, guard };
   const authenticator = new Authenticator({
     ...logins,
     secretKey,
@@ -139,6 +140,9 @@ async function assemble(
       authenticator.scopedKeys,
       users,
       security,
+      guard.providers,
+      guard.enrolments,
+      guard.attempts,
       new UserLogins({ ...logins, users, security, authenticator }),
       auditLog,
       catalog,

@@ -4,6 +4,7 @@ import { Backends, type Binding } from './backends.js';
 import { Catalog } from './catalog.js';
 import { Events, type EventInput, type Receipt } from './events.js';
 import { Publisher, type PublishOptions } from './publisher.js';
+import { SystemSecondFactor } from './second-factor.js';
 import { socketFeed } from './socket-feed.js';
 import type { EdrSocket, SocketOptions } from './socket.js';
 import { Subscription, type SubscribeOptions } from './subscription.js';
@@ -22,6 +23,7 @@ export class EdrClient {
   readonly backends: Backends;
   readonly catalog: Catalog;
   readonly events: Events;
+  readonly secondFactor: SystemSecondFactor;
   readonly sources: Sources;
   readonly systemConfigs: SystemConfigs;
   readonly tasks: Tasks;
@@ -40,6 +42,7 @@ export class EdrClient {
     this.catalog = new Catalog(transport);
     this.backends = new Backends(transport, '/backends');
     this.events = new Events(transport);
+    this.secondFactor = new SystemSecondFactor(transport);
     this.sources = new Sources(transport);
     this.systemConfigs = new SystemConfigs(transport);
     this.tasks = new Tasks(transport);

@@ -28,6 +28,7 @@ export type {
   Subscription,
 } from './subscription.js';
 export { EdrSocket, SocketRefusal, type SocketOptions } from './socket.js';
+export * from './second-factor.js';
 export * from './system-configs.js';
 export * from './tasks.js';
 export * from './tenant.js';

@@ -1,5 +1,6 @@
 import { Backends } from './backends.js';
 import type { Stats, StatsOptions } from './stats.js';
+import { AccountSecondFactor } from './second-factor.js';
 import { path, type Transport } from './transport.js';
 import type { JsonObject, JsonText, Revised, WriteOptions } from './types.js';
 import { Webhooks } from './webhooks.js';
@@ -45,6 +46,7 @@ export class AccountPolicy {
 /** What one account owns. */
 export class Tenant {
   readonly webhooks: Webhooks;
+  readonly secondFactor: AccountSecondFactor;
   readonly backends: Backends;
   readonly policy: AccountPolicy;
 
@@ -54,6 +56,7 @@ export class Tenant {
   ) {
     const route = path`/accounts/${id}`;
     this.webhooks = new Webhooks(transport, route);
+    this.secondFactor = new AccountSecondFactor(transport, route);
     this.backends = new Backends(transport, `${route}/backends`);
     this.policy = new AccountPolicy(transport, `${route}/configs/webhooks`);
   }

@@ -44,7 +44,16 @@ export function within<T>(prefix: string, read: () => T): T {
   }
 }
 
-export class Unauthenticated extends DomainError {}
+export class Unauthenticated extends DomainError {
+  /** @param data tells the caller what else to show, such as a second factor */
+  constructor(
+    message: string,
+    readonly data?: Record<string, unknown>,
+  ) {
+    super(message);
+  }
+}
+
 export class Forbidden extends DomainError {}
 export class NotFound extends DomainError {}
 export class Conflict extends DomainError {}

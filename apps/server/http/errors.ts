@@ -50,7 +50,7 @@ function describe(error: unknown, reply: FastifyReply): [number, string, object?
   if (error instanceof InvalidData) return [400, 'invalid data', error.problems];
   // Kazoo's clients look for this word.
   if (error instanceof Unauthenticated) {
-    return [401, 'invalid_credentials', { message: error.message }];
+    return [401, 'invalid_credentials', { message: error.message, ...error.data }];
   }
   if (error instanceof DomainError) {
     return [STATUSES.find(([kind]) => error instanceof kind)?.[1] ?? 400, error.message];

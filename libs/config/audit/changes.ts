@@ -54,6 +54,12 @@ const DISCLOSURES: Record<string, Disclosure | undefined> = {
   traces: { type: 'trace', shows: /^/ },
   event_types: { type: 'event_type', shows: /^/ },
   main_keys: { type: 'api_key', view: ({ secret }) => ({ api_key: secret }), shows: /^$/ },
+  multi_factor_providers: {
+    type: 'multi_factor_provider',
+    view: ({ fields }) => fields,
+    shows: /^(name|provider_name|settings\.issuer)$/,
+  },
+  otp_enrolments: { type: 'second_factor', view: ({ secret }) => ({ secret }), shows: /^$/ },
   scoped_keys: {
     type: 'scoped_key',
     view: ({ name, scopes }) => ({ name, scopes }),

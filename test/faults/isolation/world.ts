@@ -52,6 +52,12 @@ async function furnish(account: Account) {
     ...http,
   });
   const user = await put('/users', { username: 'planted', password });
+  const provider = await put('/multi_factor', { name: 'codes', provider_name: 'otp' });
+  await relay.ok('POST', `${path}/security`, {
+    auth_modules: { cb_api_auth: { log_successful_attempts: true } },
+  });
+  await relay.ok('PUT', '/v2/api_auth', { api_key: account.key });
+  const [attempt] = await relay.ok('GET', `${path}/multi_factor/attempts`);
   const event = await put('/events', { event_type: 'planted', body: { body } });
   return {
     ...account,
@@ -59,6 +65,8 @@ async function furnish(account: Account) {
       name: backend.name,
       webhook_id: webhook.id,
       key_id: key.id,
+      provider_id: provider.id,
+      attempt_id: attempt.id,
       user_id: user.id,
       'events/id': event.id,
     },
@@ -132,6 +140,7 @@ export function bodyFor({ method, path }: { method: string; path: string }, acco
     [/^PATCH .*\/:(name|webhook_id)$/, { delivery: { concurrency: 2 } }],
     [/\/accounts(\/:account_id)?$/, { name }],
     [/\/users(\/:user_id)?$/, { username: name, password: name, priv_level: 'admin' }],
+    [/\/multi_factor(\/:provider_id)?$/, { name, provider_name: 'otp' }],
     [/\/api_keys$/, { name, scopes: ['publish', 'manage'] }],
     [/\/events(\/explain)?$/, { account_id: accountId, body: {} }],
     [/\/configs\/webhooks$/, { concurrency: 3 }],
