@@ -26,7 +26,8 @@ RUN ln -s /app/dist/apps/cli/main.js /usr/local/bin/edr \
 USER 1000:1000
 VOLUME /data
 EXPOSE 8000
+# The certificate is not checked: it names the public host, and this asks the container itself.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-  CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.EDR_PORT}/healthz`).then((r) => process.exit(r.ok ? 0 : 1), () => process.exit(1))"]
+  CMD ["node", "-e", "require(process.env.EDR_TLS_CERT ? 'https' : 'http').get({ host: '127.0.0.1', port: process.env.EDR_PORT, path: '/healthz', rejectUnauthorized: false }, (r) => process.exit(r.statusCode === 200 ? 0 : 1)).on('error', () => process.exit(1))"]
 ENTRYPOINT ["edr"]
 CMD ["serve"]

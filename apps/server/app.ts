@@ -11,6 +11,7 @@ import { AuthController } from './auth/auth.controller.js';
 import { AccountBackendsController, BackendsController } from './backends/backends.controller.js';
 import { BackupController } from './backup/backup.controller.js';
 import { CatalogController } from './catalog/catalog.controller.js';
+import type { Certificate } from './certificate.js';
 import { EventsController } from './events/events.controller.js';
 import { addPublishRoute } from './events/publish.route.js';
 import { HealthController } from './health/health.controller.js';
@@ -85,9 +86,10 @@ export async function createApp(
   settings: Settings,
   logger: Logger,
   clock: Clock,
+  certificate?: Certificate,
 ): Promise<App> {
   const gate = new Gate(runtime, settings.roles.includes('api'));
-  const fastify = createFastify(settings, gate, logger, clock);
+  const fastify = createFastify(settings, gate, logger, clock, certificate);
   const routes = new RouteTable(fastify);
   auditRoutes(fastify, runtime.auditor);
   const services = [...runtime.providers, routes, new Readiness(runtime.store, gate)];

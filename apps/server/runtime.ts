@@ -9,7 +9,7 @@ import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { sinkTypes } from '#sinks';
 import { Sources, installationIdOf } from '#sources';
-import { Replica, Sealer, type Store } from '#store';
+import { Replica, Sealer, reseal, type Store } from '#store';
 import { Backups, refuseUnfinishedRestore } from './backup/backups.js';
 import { eventServices } from './events/event-services.js';
 import { DestinationFinder } from './lanes/destination-finder.js';
@@ -44,11 +44,22 @@ export async function openRuntime(
   const store = await openStore(settings, logger, clock);
   try {
     await refuseUnfinishedRestore(store);
+    await replaceSecretKey(store, settings, logger);
     return await assemble(store, settings, logger, clock);
   } catch (error) {
     await store.close();
     throw error;
   }
+}
+
+async function replaceSecretKey(
+  { documents }: Store,
+  { previousSecretKey, secretKey }: RuntimeSettings,
+  logger: Logger,
+): Promise<void> {
+  if (!previousSecretKey) return;
+  const resealed = await reseal(documents, new Sealer(previousSecretKey), new Sealer(secretKey));
+  logger.warn({ resealed }, 'the store is under EDR_SECRET_KEY; unset EDR_PREVIOUS_SECRET_KEY');
 }
 
 async function assemble(

@@ -1,3 +1,4 @@
+import { lookup } from 'node:dns/promises';
 import { isIPv6 } from 'node:net';
 import { setFlagsFromString } from 'node:v8';
 import { destination, pino } from 'pino';
@@ -5,6 +6,7 @@ import type { MainKey } from '#accounts';
 import { errorCode, errorMessage, systemClock, type Logger } from '#core';
 import { WrongSecretKey } from '#store';
 import { createApp, type App } from './app.js';
+import { readCertificate, reloadCertificate } from './certificate.js';
 import { DataFolder } from './data-folder.js';
 import { greeting } from './greeting.js';
 import { openRuntime, type Runtime } from './runtime.js';
@@ -18,6 +20,7 @@ export interface RunningServer {
   keyFile?: string;
   /** True at the one start that should show the key. */
   isKeyNew: boolean;
+  /** Those of file backends and traces, and the TLS certificate. */
   reopenFiles(): void;
   /** Stops intake and finishes what is in flight. */
   close(): Promise<void>;
@@ -48,6 +51,8 @@ export async function startServer(
   settings: Settings,
   logger: Logger = stderrLogger(settings),
 ): Promise<RunningServer> {
+  const { tls } = settings;
+  const certificate = tls && readCertificate(tls);
   const folder = new DataFolder(settings.dataDir);
   const runtime = await openWithSecretKey(settings, folder, logger);
   let app: App | undefined;
@@ -56,7 +61,8 @@ export async function startServer(
     await runtime.stop();
   };
   try {
-    app = await createApp(runtime, settings, logger, systemClock);
+    app = await createApp(runtime, settings, logger, systemClock, certificate);
+    const { server } = app.fastify;
     // The port is taken first, so that a start which cannot have it delivers nothing.
     const listening = listen(app, settings);
     const started = listening.then(() => runtime.start());
@@ -69,7 +75,10 @@ export async function startServer(
     return {
       url,
       ...key,
-      reopenFiles: () => runtime.reopenFiles(),
+      reopenFiles() {
+        runtime.reopenFiles();
+        if (tls) reloadCertificate(server, tls, logger);
+      },
       close() {
         // While this server still holds the folder: later the file may be its successor's.
         if (!closing) folder.remove('url');
@@ -111,9 +120,11 @@ async function openWithSecretKey(
   }
 }
 
-async function listen({ fastify }: App, { host, port }: Settings): Promise<string> {
+async function listen({ fastify }: App, { host, port, tls }: Settings): Promise<string> {
   try {
-    await fastify.listen({ host, port });
+    // For this name Fastify would open a second server, which a new certificate would not reach.
+    const address = tls && host === 'localhost' ? (await lookup(host)).address : host;
+    await fastify.listen({ host: address, port });
   } catch (error) {
     const code = errorCode(error);
     throw new StartError(
@@ -122,7 +133,7 @@ async function listen({ fastify }: App, { host, port }: Settings): Promise<strin
         : `cannot listen on port ${port} of ${host} (${code}); check EDR_HOST and EDR_PORT`,
     );
   }
-  return `http://${isIPv6(host) ? `[${host}]` : host}:${fastify.addresses()[0]?.port ?? port}`;
+  return `${tls ? 'https' : 'http'}://${isIPv6(host) ? `[${host}]` : host}:${fastify.addresses()[0]?.port ?? port}`;
 }
 
 /** The file holds the master's key while that is a generated one, so that commands find it. */

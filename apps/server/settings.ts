@@ -46,6 +46,18 @@ export const SETTINGS: readonly Setting[] = [
     description: 'encrypts secrets and signs tokens; 32 characters or more; generated if not given',
   },
   {
+    name: 'EDR_PREVIOUS_SECRET_KEY',
+    flag: '--previous-secret-key <key>',
+    description:
+      'the secret key to replace: the start encrypts the store anew with the current one',
+  },
+  {
+    name: 'EDR_TLS_CERT',
+    flag: '--tls-cert <file>',
+    description: 'serve HTTPS with this PEM certificate and chain; read again on SIGHUP',
+  },
+  { name: 'EDR_TLS_KEY', flag: '--tls-key <file>', description: "that certificate's PEM key" },
+  {
     name: 'EDR_REDIS_URL',
     flag: '--redis-url <url>',
     description: 'run on this Redis, as one node of a cluster, in place of the embedded store',
@@ -116,6 +128,11 @@ export const SETTINGS: readonly Setting[] = [
   },
 ];
 
+export interface TlsFiles {
+  certFile: string;
+  keyFile: string;
+}
+
 /** Paths are absolute. */
 export interface Settings {
   host: string;
@@ -123,6 +140,8 @@ export interface Settings {
   dataDir: string;
   apiKey?: string;
   secretKey?: string;
+  previousSecretKey?: string;
+  tls?: TlsFiles;
   redisUrl?: string;
   redisPrefix: string;
   roles: Role[];
@@ -177,6 +196,8 @@ export function readSettings(values: SettingValues): Settings {
     dataDir: resolve(text('EDR_DATA_DIR')),
     apiKey: matching('EDR_API_KEY', /^[!-~]+$/, 'printable ASCII with no spaces') || undefined,
     secretKey: matching('EDR_SECRET_KEY', /^.{32,}$/s, '32 characters or more') || undefined,
+    previousSecretKey: text('EDR_PREVIOUS_SECRET_KEY') || undefined,
+    tls: tlsFiles(text('EDR_TLS_CERT'), text('EDR_TLS_KEY')),
     redisUrl:
       matching(
         'EDR_REDIS_URL',
@@ -221,6 +242,19 @@ export function readSettings(values: SettingValues): Settings {
     );
   }
   return settings;
+}
+
+function tlsFiles(cert: string, key: string): TlsFiles | undefined {
+  if (!cert && !key) return undefined;
+  for (const [name, path] of Object.entries({ EDR_TLS_CERT: cert, EDR_TLS_KEY: key })) {
+    // Later messages repeat the path, so it must not be the key itself.
+    if (!path || path.includes('-----') || path.length > 1024) {
+      throw new StartError(
+        `${name} must be the path of a PEM file; TLS needs a certificate and its key`,
+      );
+    }
+  }
+  return { certFile: resolve(cert), keyFile: resolve(key) };
 }
 
 function areRoles(text: string): boolean {

@@ -12,5 +12,6 @@ export type * from './ports/store.js';
 export * from './ports/transfer.js';
 export * from './redis/open.js';
 export * from './replica.js';
+export * from './reseal.js';
 export * from './sealer.js';
 export * from './sqlite/store.js';

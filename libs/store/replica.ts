@@ -4,7 +4,7 @@ import type { Cancel, Logger } from '#core';
 import type { DocumentChange, Documents } from './ports/documents.js';
 import type { Sealer } from './sealer.js';
 
-const MAX_COMMIT_TRIES = 100;
+export const MAX_COMMIT_TRIES = 100;
 
 export interface Versioned<T> {
   readonly id: string;
@@ -236,6 +236,6 @@ function sealOf(sealed: string | null): string | undefined {
   return sealed === null ? undefined : hash('sha256', sealed, 'base64');
 }
 
-function placeOf(collection: string, id: string): string {
+export function placeOf(collection: string, id: string): string {
   return `${collection}/${id}`;
 }

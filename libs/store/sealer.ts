@@ -6,8 +6,8 @@ const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
 export class WrongSecretKey extends Error {
-  constructor() {
-    super('EDR_SECRET_KEY is not the key that this store was encrypted with');
+  constructor(message = 'EDR_SECRET_KEY is not the key that this store was encrypted with') {
+    super(message);
   }
 }
 

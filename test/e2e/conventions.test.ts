@@ -179,7 +179,7 @@ describe('slow clients', () => {
 test('the log holds no failure and no credential', async () => {
   await relay.call('GET', `/v2/nothing?auth_token=${MASTER_KEY}`);
   expect(await relay.stop()).toBe(0);
-  expect(relay.output).toContain('a request was refused');
+  expect(relay.output).toContain('"msg":"request"');
   expect(relay.output).not.toContain('"level":"error"');
   expect(relay.output).not.toContain(MASTER_KEY);
 });

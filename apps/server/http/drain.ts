@@ -15,9 +15,11 @@ export class Drain {
     private readonly server: Server,
     private readonly clock: Clock,
   ) {
-    server.on('connection', (socket: Socket) => {
+    const track = (socket: Socket): void => {
       this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
-    });
+    };
+    // With TLS a client may be silent before its handshake, or after it.
+    server.on('connection', track).on('secureConnection', track);
   }
 
   /** Until `closing` ends, drops each connection as it falls idle, and all after `limitMs`. */

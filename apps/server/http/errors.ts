@@ -5,6 +5,7 @@ import { Conflict, DomainError, Forbidden, InvalidData, NotFound, RateLimited } 
 import { StaleRevision, TooLarge, TryLater, Unauthenticated, Unavailable } from '#core';
 import { errorCode, errorMessage, isRecord, randomId, type Logger } from '#core';
 import { JSON_TYPE, errorEnvelope } from './envelope.js';
+import { REQUEST_ID_HEADER, logWhenEnded } from './request-log.js';
 
 export class MethodNotAllowed extends DomainError {
   constructor(readonly allowed: string[]) {
@@ -32,9 +33,9 @@ export function sendError(error: unknown, reply: FastifyReply, logger: Logger): 
   if (status === 500) {
     const stack = isRecord(error) ? error.stack : undefined;
     logger.error({ ...request, error: errorMessage(error), stack }, 'a request failed');
-  } else {
-    logger.debug(request, 'a request was refused');
   }
+  logWhenEnded(reply, logger);
+  reply.header(REQUEST_ID_HEADER, id);
   if (error instanceof TryLater) {
     reply.header('retry-after', Math.max(1, Math.ceil(error.retryAfterMs / 1000)));
   }
@@ -76,9 +77,11 @@ export function refuseConnection(error: unknown, socket: Socket): void {
   if (socket.writable) {
     const known = CONNECTION_ERRORS[errorCode(error) ?? ''];
     const [status, message] = known ?? [400, 'the request is not valid HTTP'];
-    const body = errorEnvelope(randomId(), status, message);
+    const id = randomId();
+    const body = errorEnvelope(id, status, message);
     socket.write(
       `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nconnection: close\r\n` +
+        `${REQUEST_ID_HEADER}: ${id}\r\n` +
         `content-type: ${JSON_TYPE}\r\ncontent-length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
     );
   }

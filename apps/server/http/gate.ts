@@ -81,8 +81,8 @@ export class Gate {
     }
     const caller = route?.permission === 'public' ? null : await this.identify(request);
     const refusal = caller && route && this.refusal(request, caller, route);
-    if (refusal && (!isPost || route.rawBody)) throw refusal;
     request.caller = caller;
+    if (refusal && (!isPost || route.rawBody)) throw refusal;
     if (route?.rawBody) return undefined;
 
     const maxBytes = caller ? MAX_BODY_BYTES : MAX_PUBLIC_BODY_BYTES;

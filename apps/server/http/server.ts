@@ -2,29 +2,34 @@ import type { ArgumentsHost, ExceptionFilter } from '@nestjs/common';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { fastify, type FastifyInstance, type FastifyReply } from 'fastify';
 import { sortableId, type Clock, type Logger } from '#core';
+import type { Certificate } from '../certificate.js';
 import type { Settings } from '../settings.js';
 import { ApiRequest } from '../socket/upgrade.js';
 import { Answer, success } from './answer.js';
 import { envelopeFor } from './envelope.js';
 import { refuseConnection, sendError } from './errors.js';
 import type { Gate } from './gate.js';
+import { REQUEST_ID_HEADER, isRoutine, logWhenEnded } from './request-log.js';
 
 /** Fastify with the conventions of the API, and no routes yet. */
 export function createFastify(
-  { node, trustProxy, requestTimeoutMs }: Settings,
+  { node, trustProxy, requestTimeoutMs, logLevel }: Settings,
   gate: Gate,
   logger: Logger,
   clock: Clock,
+  certificate?: Certificate,
 ): FastifyInstance {
+  const http = {
+    IncomingMessage: ApiRequest,
+    requestTimeout: requestTimeoutMs,
+    headersTimeout: requestTimeoutMs,
+    connectionsCheckingInterval: Math.ceil(Math.min(requestTimeoutMs / 4, 1000)),
+  };
   const server = fastify({
     trustProxy,
     requestTimeout: requestTimeoutMs,
-    http: {
-      IncomingMessage: ApiRequest,
-      requestTimeout: requestTimeoutMs,
-      headersTimeout: requestTimeoutMs,
-      connectionsCheckingInterval: Math.ceil(Math.min(requestTimeoutMs / 4, 1000)),
-    },
+    http,
+    ...(certificate && { https: { ...http, ...certificate, handshakeTimeout: requestTimeoutMs } }),
     return503OnClosing: false,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 2048 },
     genReqId: () => sortableId(clock.now()),
@@ -38,7 +43,15 @@ export function createFastify(
   }
   server.decorate('envelope', envelopeFor(node, clock));
   server.decorateRequest('caller', null);
-  server.addHook('onRequest', (request, reply, done) => gate.onRequest(request, reply, done));
+  server.decorateRequest('receivedAt', 0);
+  server.decorateRequest('isLogged', false);
+  const logsAll = logLevel === 'debug' || logLevel === 'trace';
+  server.addHook('onRequest', (request, reply, done) => {
+    request.receivedAt = performance.now();
+    reply.header(REQUEST_ID_HEADER, request.id);
+    if (logsAll || !isRoutine(request)) logWhenEnded(reply, logger);
+    gate.onRequest(request, reply, done);
+  });
   server.setErrorHandler((error, _request, reply) => sendError(error, reply, logger));
   return server;
 }
