@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { randomId, silentLogger } from '#core';
 import { Replica, Sealer, reseal } from '#store';
 import { QUICK, backend } from '../support/backends.js';
@@ -72,6 +72,20 @@ async function useCredentials() {
   await relay.ok('DELETE', '/v2/token_auth', undefined, { key: planted.token });
 }
 
+async function logInUser() {
+  const [username, password] = ['ada', plant('password')];
+  const md5 = createHash('md5').update(`${username}:${password}`).digest('hex');
+  const user = await relay.ok('PUT', `${tenant.path}/users`, { username, password });
+  const logIn = (proof: object) =>
+    relay.call('PUT', '/v2/user_auth', { account_id: tenant.id, ...proof }, { key: null });
+  plant('userToken', (await logIn({ credentials: plant('md5', md5) })).body.auth_token);
+  expect((await logIn({ username, password: plant('wrongPassword') })).status).toBe(401);
+  expect((await relay.call('PUT', `${tenant.path}/users`, { username, password })).status).toBe(
+    409,
+  );
+  await relay.ok('PATCH', `${tenant.path}/users/${user.id}`, { password: plant('newPassword') });
+}
+
 async function failDeliveries() {
   const broker = `amqp://127.0.0.1:${await freePort()}`;
   const tls = await selfSigned();
@@ -143,6 +157,7 @@ test('a URL that cannot be routed has a request id and a line too', async () => 
 
 test('no secret of any kind reaches the store, the log or the audit record', async () => {
   await useCredentials();
+  await logInUser();
   await failDeliveries();
   const sent = JSON.stringify(receiver.requests);
   expect(foundIn(sent)).toEqual(
