@@ -15,6 +15,7 @@ import { addServe } from './commands/serve.js';
 import { addSup } from './commands/sup.js';
 import { addTail } from './commands/tail.js';
 import { addTrace } from './commands/trace.js';
+import { addUser } from './commands/user.js';
 import { addWebhook } from './commands/webhook.js';
 import { printable } from './output.js';
 
@@ -25,6 +26,7 @@ const COMMANDS = [
   addWebhook,
   addConfig,
   addAccount,
+  addUser,
   addEmit,
   addIngest,
   addTail,

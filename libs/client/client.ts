@@ -1,4 +1,5 @@
 import { Accounts } from './accounts.js';
+import { parseObject } from './answer.js';
 import { Audit } from './audit.js';
 import { Backends, type Binding } from './backends.js';
 import { Catalog } from './catalog.js';
@@ -14,6 +15,7 @@ import { Tasks } from './tasks.js';
 import { Tenant } from './tenant.js';
 import { Traces } from './traces.js';
 import { Transport, type ClientOptions } from './transport.js';
+import type { UserLogin, UserSession } from './users.js';
 
 /** The REST API, by resource. It needs only `fetch`, and every failure is an `EdrError`. */
 export class EdrClient {
@@ -73,7 +75,13 @@ export class EdrClient {
     await Promise.all([...this.#subscriptions].map((subscription) => subscription.close()));
   }
 
-  /** The webhooks, backends and delivery policy of an account. */
+  /** Exchanges a password for a token, which a new client takes in place of a key. */
+  async logIn(login: UserLogin): Promise<UserSession> {
+    const answer = await this.#transport.request<UserSession>('PUT', '/user_auth', { body: login });
+    return { ...answer.data, auth_token: String(parseObject(answer.text)?.auth_token) };
+  }
+
+  /** The webhooks, backends, users and policies of an account. */
   account(id: string): Tenant {
     return new Tenant(this.#transport, id);
   }

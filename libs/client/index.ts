@@ -38,3 +38,4 @@ export * from './webhooks.js';
 export { DEFAULT_URL, type ClientOptions } from './transport.js';
 export type { SourceStatus, Sources } from './sources.js';
 export type * from './stats.js';
+export * from './users.js';

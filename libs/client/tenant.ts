@@ -3,9 +3,10 @@ import type { Stats, StatsOptions } from './stats.js';
 import { AccountSecondFactor } from './second-factor.js';
 import { path, type Transport } from './transport.js';
 import type { JsonObject, JsonText, Revised, WriteOptions } from './types.js';
+import { Users } from './users.js';
 import { Webhooks } from './webhooks.js';
 
-/** An account's delivery policy, which lies between its destinations' own and the system's. */
+/** An account's delivery or security policy, which lies over what it inherits. */
 export class AccountPolicy {
   constructor(
     private readonly transport: Transport,
@@ -49,6 +50,8 @@ export class Tenant {
   readonly secondFactor: AccountSecondFactor;
   readonly backends: Backends;
   readonly policy: AccountPolicy;
+  readonly security: AccountPolicy;
+  readonly users: Users;
 
   constructor(
     private readonly transport: Transport,
@@ -58,6 +61,8 @@ export class Tenant {
     this.webhooks = new Webhooks(transport, route);
     this.secondFactor = new AccountSecondFactor(transport, route);
     this.backends = new Backends(transport, `${route}/backends`);
+    this.users = new Users(transport, `${route}/users`);
+    this.security = new AccountPolicy(transport, `${route}/security`);
     this.policy = new AccountPolicy(transport, `${route}/configs/webhooks`);
   }
 

@@ -14,6 +14,7 @@ import {
 } from '../support/backends.js';
 import { startCluster } from '../support/cluster.js';
 import { startReceiver } from '../support/receiver.js';
+import { subscribed } from '../support/socket.js';
 import { createTenant } from '../support/tenants.js';
 import { eventually } from '../support/wait.js';
 
@@ -223,4 +224,37 @@ test('a change of levels applies at once on the other node, and drops add up', a
   await eventually(async () =>
     expect((await one.ok('GET', '/v2/status')).events.dropped.levels).toBe(2),
   );
+});
+
+describe('tokens and sockets end on the other node', () => {
+  async function expectEnded(key, end) {
+    const socket = await subscribed(two, { binding: 'edr.ok.info.calls' }, key);
+    await end();
+    expect((await socket.closed).code).toBe(1008);
+    expect((await two.call('GET', '/v2/token_auth', undefined, { key })).status).toBe(401);
+  }
+
+  test.each([
+    ['a password changes', 'PATCH', { password: 'another password' }],
+    ['a user is disabled', 'PATCH', { enabled: false }],
+    ['a user is demoted', 'PATCH', { priv_level: 'user' }],
+    ['a user is deleted', 'DELETE', undefined],
+  ])('when %s', async (_, method, change) => {
+    const tenant = await createTenant(one);
+    const user = await one.ok('PUT', `${tenant.path}/users`, {
+      username: 'ada',
+      priv_level: 'admin',
+    });
+    const login = { account_id: tenant.id, username: 'ada', password: user.password };
+    const { body } = await two.call('PUT', '/v2/user_auth', login);
+    await expectEnded(body.auth_token, () =>
+      one.ok(method, `${tenant.path}/users/${user.id}`, change),
+    );
+  });
+
+  test('when a key is rotated', async () => {
+    const tenant = await createTenant(one);
+    const { body } = await two.call('PUT', '/v2/api_auth', { api_key: tenant.key });
+    await expectEnded(body.auth_token, () => one.ok('PUT', `${tenant.path}/api_key`));
+  });
 });
