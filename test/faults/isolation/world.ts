@@ -100,6 +100,7 @@ const SHARED_PARAMS = {
   category: 'edr',
   section: 'default',
   'tasks/id': randomId(),
+  'traces/id': randomId(),
   'webhooks/id': 'sms',
   'samples/id': 'webhooks_sms',
 };
