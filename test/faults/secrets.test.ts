@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { TOTP } from 'otpauth';
 import { randomId, silentLogger } from '#core';
 import { Replica, Sealer, reseal } from '#store';
 import { QUICK, backend } from '../support/backends.js';
@@ -83,6 +84,16 @@ async function logInUser() {
   expect((await relay.call('PUT', `${tenant.path}/users`, { username, password })).status).toBe(
     409,
   );
+
+  await relay.ok('PUT', '/v2/multi_factor', { name: 'codes', provider_name: 'otp' });
+  const auth_modules = { cb_user_auth: { multi_factor: { enabled: true } } };
+  await relay.ok('POST', `${tenant.path}/security`, { auth_modules });
+  const asJson = { headers: { accept: 'application/json' } };
+  const qr = await relay.ok('GET', `${tenant.path}/users/${user.id}/qrcode`, undefined, asJson);
+  const secret = plant('totpSeed', new URL(qr.otpauth_url).searchParams.get('secret'));
+  const withCode = { username, password, multi_factor_response: new TOTP({ secret }).generate() };
+  expect((await logIn(withCode)).status).toBe(201);
+  expect((await logIn(withCode)).status).toBe(401);
   await relay.ok('PATCH', `${tenant.path}/users/${user.id}`, { password: plant('newPassword') });
 }
 
@@ -155,7 +166,7 @@ test('a URL that cannot be routed has a request id and a line too', async () => 
   expect(await linesOf(headers.get('x-request-id'))).toMatchObject([{ status: 400 }]);
 });
 
-test('no secret of any kind reaches the store, the log or the audit record', async () => {
+test('no secret of any kind reaches the store, the log, the metrics or the audit record', async () => {
   await useCredentials();
   await logInUser();
   await failDeliveries();
@@ -166,6 +177,9 @@ test('no secret of any kind reaches the store, the log or the audit record', asy
   const audit = await relay.call('GET', '/v2/audit?page_size=1000');
   expect(audit.text).toContain('secret/rotate');
   expect(foundIn(audit.text)).toEqual([]);
+  const metrics = await relay.call('GET', '/metrics');
+  expect(metrics.text).toContain('# TYPE');
+  expect(foundIn(metrics.text)).toEqual([]);
   const stored = await storedBytes(relay);
   expect(stored).toContain('not-a-secret');
   expect(foundIn(stored)).toEqual([]);
