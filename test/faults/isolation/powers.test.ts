@@ -85,8 +85,10 @@ test.each(CALLERS)(
           ? target === master && route.path.includes('/backends')
           : !isForTenants(route);
         const isInReach = !namesAccount || reached.includes(target);
+        // So that Prometheus need not hold a key that can change anything.
+        const isScrape = ofMaster && name === 'GET /metrics';
         const maySucceed =
-          isPublic(route) || (isInReach && !isOperators && powers.succeeds.test(name));
+          isPublic(route) || isScrape || (isInReach && !isOperators && powers.succeeds.test(name));
         for (const query of route.method === 'GET' ? ['', '?include_descendants=true'] : ['']) {
           commits.length = 0;
           const { status, text } = await relay.call(
