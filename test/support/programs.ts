@@ -44,7 +44,8 @@ export const PROGRAMS = {
 } satisfies Record<string, Program>;
 
 // $1 is the package and $2 its service. A policy that answers 101 keeps packages from starting
-// services; a machine's own policy is left alone.
+// services; a machine's own policy is left alone. Nothing is removed to make room,
+// or syslog-ng would displace a machine's rsyslog.
 const INSTALL = `
 set -e
 dpkg-query -W -f='\${Status}' "$1" 2>/dev/null | grep -q 'ok installed' && exit 0
@@ -57,7 +58,7 @@ if [ -n "$2" ] && [ ! -e $policy ]; then
 fi
 export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq || true
-apt-get install -qq -y --no-install-recommends -o DPkg::Lock::Timeout=300 "$1"
+apt-get install -qq -y --no-remove --no-install-recommends -o DPkg::Lock::Timeout=300 "$1"
 if [ -n "$2" ] && [ -d /run/systemd/system ]; then systemctl disable --now "$2" || true; fi
 `;
 
