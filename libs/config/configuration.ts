@@ -1,4 +1,4 @@
-import type { AccountTree, Announce, DestinationControl } from '#delivery';
+import type { AccountTree, Announce, DestinationControl, StoredBytesLimit } from '#delivery';
 import type { SinkEnvironment, SinkType } from '#sinks';
 import type { Replica, Transaction } from '#store';
 import { AccountPolicies } from './account-policies.js';
@@ -12,7 +12,7 @@ import { DestinationRegistry } from './registry.js';
 import type { NodeIdentity } from './sections.js';
 import { STORED_BACKENDS, STORED_WEBHOOKS } from './stored-destinations.js';
 import { SystemConfig } from './system-config.js';
-import { ACCOUNT_POLICIES, Tenancy, type StoredBytesLimit } from './tenancy.js';
+import { ACCOUNT_POLICIES, Tenancy } from './tenancy.js';
 import { WebhookRules } from './webhook-rules.js';
 import { Webhooks } from './webhooks.js';
 

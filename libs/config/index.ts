@@ -17,7 +17,6 @@ export * from './traces/traces.js';
 export * from './audit/audit-log.js';
 export * from './audit/auditor.js';
 export * from './own-events.js';
-export type { StoredBytesLimit } from './tenancy.js';
 export { webhookSchema, type WebhookView } from './webhook-rules.js';
 export * from './webhooks.js';
 export { queueOf, sourcePlanOf, usesKazooBroker } from './source-list.js';

@@ -1,5 +1,5 @@
 import { Conflict, NotFound } from '#core';
-import type { AccountTree, Policy } from '#delivery';
+import type { AccountTree, Policy, StoredBytesLimit } from '#delivery';
 import { Collection, type Replica } from '#store';
 import type { WebhooksSettings } from './categories.js';
 import { boundedPolicy, type TenantLimits } from './tenant-limits.js';
@@ -9,11 +9,6 @@ export type AccountPolicy = Partial<Policy> & { tenant_limits?: Partial<TenantLi
 
 /** By account id. */
 export const ACCOUNT_POLICIES = new Collection<AccountPolicy>('account_policies');
-
-export interface StoredBytesLimit {
-  tenantId: string;
-  maxBytes: number;
-}
 
 /**
  * The policy and the limits that apply to an account. A tenant is a child of the master together

@@ -1,10 +1,8 @@
 import { InvalidData, checkBindings, isRecord, type Binding, type Filter } from '#core';
+import { SELECTING_HOOKS, SELECTORS } from '#sinks';
 import type { Options, WebhookSelection } from './stored-destinations.js';
 
 const ALL = 'all';
-/** For these hooks, `SELECTORS` in `custom_data` choose events. */
-const SELECTING_HOOKS = ['object', 'notifications'];
-const SELECTORS = ['type', 'action'];
 
 type Selecting = WebhookSelection & { options: Options };
 

@@ -20,3 +20,4 @@ export * from './publish-request.js';
 export * from './router.js';
 export * from './quick-text.js';
 export * from './screen.js';
+export * from './serial.js';

@@ -1,4 +1,11 @@
-import { eventSeenBy, type Clock, type EdrEvent, type Page, type PageRequest } from '#core';
+import {
+  eventSeenBy,
+  isoTime,
+  type Clock,
+  type EdrEvent,
+  type Page,
+  type PageRequest,
+} from '#core';
 import { ATTEMPTS_PREFIX, decodeAttempt, isAttemptAt, type Attempt } from './attempts.js';
 import type { DeadLetter, Store } from '#store';
 import type { Destination } from './destination.js';
@@ -62,8 +69,8 @@ export class LaneReports {
       failure_count: failureCount,
       oldest_pending_ms: oldestPendingAt === undefined ? null : Math.max(0, now - oldestPendingAt),
       last_error: missingNode ?? lastError?.message ?? null,
-      last_error_at: lastError ? timeText(lastError.at) : null,
-      next_probe_at: enabled && gate.pace === 'probe' ? timeText(Math.max(gate.from, now)) : null,
+      last_error_at: lastError ? isoTime(lastError.at) : null,
+      next_probe_at: enabled && gate.pace === 'probe' ? isoTime(Math.max(gate.from, now)) : null,
     };
   }
 
@@ -129,7 +136,7 @@ export function reportOf(letter: DeadLetter, { accountId }: Destination): DeadLe
     event: eventSeenBy(event, accountId),
     tries: progress.tries,
     last_error: progress.lastError ?? null,
-    died_at: timeText(diedAt),
+    died_at: isoTime(diedAt),
   };
 }
 
@@ -142,8 +149,4 @@ export function destinationState(
   const { pace, from } = gateOf(health, policy);
   if (pace === 'probe' || pace === 'closed') return 'auto_disabled';
   return pace === 'single' || from > now ? 'backing_off' : 'active';
-}
-
-function timeText(unixMs: number): string {
-  return new Date(unixMs).toISOString();
 }

@@ -9,3 +9,4 @@ export { verifySignature, type Verdict } from './http/signing.js';
 export { configureWebhook, webhookRequestSchema, type WebhookUsage } from './http/webhook.js';
 export * from './registry.js';
 export type * from './sink.js';
+export { SELECTING_HOOKS, SELECTORS } from './http/webhook-payload.js';

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { Listeners, StaleRevision, Unavailable, errorMessage } from '#core';
+import { Listeners, Serial, StaleRevision, Unavailable, errorMessage } from '#core';
 import type { Cancel, Logger } from '#core';
 import type { DocumentChange, Documents } from './ports/documents.js';
 import type { Sealer } from './sealer.js';
@@ -58,7 +58,7 @@ export class Replica {
   private readonly settledListeners = new Listeners();
   private readonly commitChecks: ((changes: CommittedChange[]) => void)[] = [];
   private readonly commitListeners = new Listeners<[CommittedChange[]]>();
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Serial();
   private waitingSync?: Promise<void>;
 
   private constructor(
@@ -115,7 +115,7 @@ export class Replica {
 
   /** Resolves once this node knows of every commit that was answered before the call. */
   sync(): Promise<void> {
-    this.waitingSync ??= this.inTurn(() => {
+    this.waitingSync ??= this.turns.run(() => {
       this.waitingSync = undefined;
       return this.catchUp();
     });
@@ -124,7 +124,7 @@ export class Replica {
 
   /** `change` runs again if another node commits first, so it must have no other effects. */
   update<R>(change: (transaction: Transaction) => R | Promise<R>): Promise<R> {
-    return this.inTurn(async () => {
+    return this.turns.run(async () => {
       for (let tries = 0; tries < MAX_COMMIT_TRIES; tries++) {
         await this.catchUp();
         const transaction = new Transaction(this.currentRevision + 1);
@@ -216,12 +216,6 @@ export class Replica {
     const members = this.collections.get(name) ?? new Map<string, Versioned<unknown>>();
     this.collections.set(name, members);
     return members;
-  }
-
-  private inTurn<R>(work: () => Promise<R>): Promise<R> {
-    const result = this.queue.then(work);
-    this.queue = result.catch(() => undefined);
-    return result;
   }
 }
 

@@ -1,4 +1,4 @@
-import { errorMessage, type Cancel, type Clock, type Logger } from '#core';
+import { Serial, errorMessage, type Cancel, type Clock, type Logger } from '#core';
 import type { Cell, Cells } from '#store';
 import { HEALTHY, type Health } from './health.js';
 
@@ -27,7 +27,7 @@ export class SharedHealth {
   private saved = HEALTHY;
   private version = 0;
   private unsaved: Transition[] = [];
-  private queue = Promise.resolve();
+  private readonly turns = new Serial();
   private cancelSave?: Cancel;
   private closed = false;
 
@@ -51,11 +51,11 @@ export class SharedHealth {
   }
 
   refresh(): Promise<void> {
-    return this.inTurn(() => this.load());
+    return this.turns.run(() => this.load());
   }
 
   save(): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.run(async () => {
       while (this.unsaved.length > 0 && !this.closed) {
         const { saved: before, current: after } = this;
         const included = this.unsaved.length;
@@ -74,7 +74,7 @@ export class SharedHealth {
   close(): Promise<void> {
     this.closed = true;
     this.cancelSave?.();
-    return this.queue;
+    return this.turns.drained;
   }
 
   private async load(): Promise<void> {
@@ -94,12 +94,6 @@ export class SharedHealth {
         this.saveAfter(SAVE_RETRY_MS);
       });
     });
-  }
-
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const result = this.queue.then(work);
-    this.queue = result.catch(() => undefined);
-    return result;
   }
 }
 

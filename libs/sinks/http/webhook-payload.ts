@@ -9,8 +9,8 @@ const LONGEST_TARGET_BYTES = 8000;
 const LARGEST_FORM_BYTES = 16 * 1024 * 1024;
 
 /** For these hooks, the keys of `SELECTORS` in `custom_data` choose events and are not sent. */
-const SELECTING_HOOKS = ['object', 'notifications'];
-const SELECTORS = ['type', 'action'];
+export const SELECTING_HOOKS = ['object', 'notifications'];
+export const SELECTORS = ['type', 'action'];
 
 const BODY_ALONE: Formatter = { contentType: 'application/json', format: ({ body }) => body };
 
