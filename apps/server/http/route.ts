@@ -25,6 +25,8 @@ export interface RouteSpec {
   request?: Schema;
   response?: Schema;
   query?: Record<string, Schema>;
+  /** The media type of an answer that has no envelope, such as `text/html`. */
+  produces?: string | string[];
 }
 
 declare module 'fastify' {
