@@ -33,17 +33,19 @@ export const SETTINGS: readonly Setting[] = [
     name: 'EDR_DATA_DIR',
     flag: '--data-dir <folder>',
     default: './edr-data',
-    description: 'the folder for the embedded store, the keys and files/',
+    description: 'the folder for the embedded store, the keys and files/; for one server at a time',
   },
   {
     name: 'EDR_API_KEY',
     flag: '--api-key <key>',
-    description: "the master account's key; generated at the first start if not given",
+    description:
+      "the master account's key; if not given, generated at the first start and shown once",
   },
   {
     name: 'EDR_SECRET_KEY',
     flag: '--secret-key <key>',
-    description: 'encrypts secrets and signs tokens; 32 characters or more; generated if not given',
+    description:
+      'encrypts secrets and signs tokens; 32 characters or more; required with Redis, else generated in the data folder if not given',
   },
   {
     name: 'EDR_PREVIOUS_SECRET_KEY',
@@ -90,13 +92,14 @@ export const SETTINGS: readonly Setting[] = [
     name: 'EDR_AMQP_URL',
     flag: '--amqp-url <url>',
     default: 'amqp://localhost',
-    description: 'the default broker, dialled only when something uses it',
+    description:
+      'the broker of an amqp backend or a source with no url; dialled only when one uses it',
   },
   {
     name: 'EDR_FILE_ROOTS',
     flag: '--file-roots <folders>',
     default: '/var/log',
-    description: 'folders, comma separated, under which absolute file paths may lie',
+    description: 'folders, comma separated, under which a file backend may use an absolute path',
   },
   {
     name: 'EDR_ALLOW_NETWORKS',
@@ -112,7 +115,8 @@ export const SETTINGS: readonly Setting[] = [
     name: 'EDR_TRUST_PROXY',
     flag: '--trust-proxy <proxies>',
     default: 'false',
-    description: 'whose X-Forwarded-For to believe: true, false, or addresses and CIDR ranges',
+    description:
+      'whose X-Forwarded-For to believe: true, false, or addresses and CIDR ranges, comma separated',
   },
   {
     name: 'EDR_REQUEST_TIMEOUT_MS',
