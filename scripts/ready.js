@@ -30,7 +30,7 @@ function isInstalled() {
 }
 
 function hashOfSources() {
-  const sources = ['apps', 'libs', 'bench', 'test/chaos', 'test/support']
+  const sources = ['apps', 'libs', 'bench', 'scripts', 'test/chaos', 'test/support']
     .filter((folder) => existsSync(folder))
     .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
     .filter((file) => file.endsWith('.ts') && !file.endsWith('.test.ts'));
