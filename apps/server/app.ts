@@ -23,6 +23,7 @@ import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
 import { LANES_CONTROLLERS } from './lanes/lanes.controller.js';
 import { WebhookAttemptsController } from './lanes/webhook-attempts.controller.js';
 import { MonitoringController } from './monitoring/monitoring.controller.js';
+import { OpenApiController } from './openapi/openapi.controller.js';
 import type { Runtime } from './runtime.js';
 import { PROVIDER_CONTROLLERS } from './second-factor/providers.controller.js';
 import { SecondFactorController } from './second-factor/second-factor.controller.js';
@@ -30,7 +31,7 @@ import type { Settings } from './settings.js';
 import { serveSockets } from './socket/socket-server.js';
 import { SourcesController } from './sources/sources.controller.js';
 import { StatusController } from './status/status.controller.js';
-import { SystemConfigsController } from './system-configs/system-configs.controller.js';
+import { SYSTEM_CONFIG_CONTROLLERS } from './system-configs/system-configs.controller.js';
 import { TasksController } from './tasks/tasks.controller.js';
 import { TracesController } from './traces/traces.controller.js';
 import { SecurityController } from './users/security.controller.js';
@@ -53,11 +54,12 @@ const CONTROLLERS: Type[] = [
   ...LANES_CONTROLLERS,
   WebhookAttemptsController,
   MonitoringController,
+  OpenApiController,
   ...PROVIDER_CONTROLLERS,
   SecondFactorController,
   SourcesController,
   StatusController,
-  SystemConfigsController,
+  ...SYSTEM_CONFIG_CONTROLLERS,
   TasksController,
   TracesController,
   SecurityController,

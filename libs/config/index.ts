@@ -3,7 +3,7 @@ export type { BackendView } from './backend-rules.js';
 export * from './backends.js';
 export * from './catalog/catalog.js';
 export type { AuthSettings, EdrSettings } from './categories.js';
-export { policyDocumentSchema } from './categories.js';
+export { CATEGORY_NAMES, policyDocumentSchema } from './categories.js';
 export * from './config-file.js';
 export * from './config-text.js';
 export * from './configuration.js';

@@ -1,20 +1,25 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
-import schema from '#schemas/account.json' with { type: 'json' };
 import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
 
 const path = '/v2/accounts/:account_id';
-const READ = { method: 'GET', permission: 'read', response: schema } as const;
-const WRITE = { path, permission: 'admin', request: schema, response: schema } as const;
-const LIST = { ...READ, response: { type: 'array', items: schema } };
-const KEY = { path: `${path}/api_key`, permission: 'admin' } as const;
+const response = { data: 'Account', form: 'document' } as const;
+const READ = { method: 'GET', permission: 'read', response } as const;
+const WRITE = { path, permission: 'admin', request: 'AccountInput', response } as const;
+const CREATE = { ...WRITE, response: { ...response, status: 201 } } as const;
+const LIST = { ...READ, response: { data: 'Account', form: 'page' } } as const;
+const KEY = {
+  path: `${path}/api_key`,
+  permission: 'admin',
+  response: { data: 'MainKey' },
+} as const;
 
 @Controller()
 export class AccountsController {
   constructor(private readonly accounts: Accounts) {}
 
   @Route({
-    ...WRITE,
+    ...CREATE,
     method: ['PUT', 'POST'],
     path: '/v2/accounts',
     summary: "Create an account below the caller's",
@@ -23,7 +28,12 @@ export class AccountsController {
     return this.create(call);
   }
 
-  @Route({ ...WRITE, method: 'PUT', summary: 'Create an account below this one' })
+  @Route({
+    ...CREATE,
+    method: 'PUT',
+    action: 'createChild',
+    summary: 'Create an account below this one',
+  })
   async create(@Input() { caller, accountId, data }: Call): Promise<Answer> {
     return created(await this.accounts.create(caller, accountId, data));
   }
@@ -48,7 +58,7 @@ export class AccountsController {
     path,
     permission: 'admin',
     summary: 'Delete an account and all that it owns',
-    response: schema,
+    response,
   })
   async remove(@Input() { caller, accountId, ifMatch }: Call): Promise<Answer> {
     return document(await this.accounts.remove(caller, accountId, ifMatch));
@@ -64,7 +74,12 @@ export class AccountsController {
     return page(this.accounts.descendants(call.caller, call.accountId, call.page));
   }
 
-  @Route({ ...LIST, path: `${path}/tree`, summary: 'List the ancestors that the caller may see' })
+  @Route({
+    ...LIST,
+    path: `${path}/tree`,
+    summary: 'List the ancestors that the caller may see',
+    response: { data: 'Account', form: 'list' },
+  })
   tree(@Input() { caller, accountId }: Call): Answer {
     return page({ items: this.accounts.tree(caller, accountId) });
   }
@@ -74,7 +89,7 @@ export class AccountsController {
     return { api_key: this.accounts.apiKey(accountId) };
   }
 
-  @Route({ ...KEY, method: 'PUT', summary: "Replace an account's main key" })
+  @Route({ ...KEY, method: 'PUT', action: 'rotate', summary: "Replace an account's main key" })
   async rotateApiKey(@Input() { accountId }: Call): Promise<object> {
     return { api_key: await this.accounts.rotateApiKey(accountId) };
   }

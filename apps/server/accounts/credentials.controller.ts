@@ -1,7 +1,5 @@
 import { Controller } from '@nestjs/common';
 import { Authenticator, ScopedKeys } from '#accounts';
-import keySchema from '#schemas/api-key.json' with { type: 'json' };
-import linkSchema from '#schemas/portal-link.json' with { type: 'json' };
 import { Input, Route, page, success, type Answer, type Call } from '../http/index.js';
 
 const ACCOUNT = '/v2/accounts/:account_id';
@@ -15,7 +13,12 @@ export class CredentialsController {
     private readonly authenticator: Authenticator,
   ) {}
 
-  @Route({ ...KEYS, method: 'GET', summary: 'List the scoped keys' })
+  @Route({
+    ...KEYS,
+    method: 'GET',
+    summary: 'List the scoped keys',
+    response: { data: 'ScopedKey', form: 'page' },
+  })
   list(@Input() call: Call): Answer {
     return page(this.keys.list(call.accountId, call.page));
   }
@@ -24,7 +27,8 @@ export class CredentialsController {
     ...KEYS,
     method: ['PUT', 'POST'],
     summary: 'Make a scoped key, which is shown this once',
-    request: keySchema,
+    request: 'ScopedKeyInput',
+    response: { data: 'NewScopedKey', status: 201 },
   })
   async create(@Input() { accountId, data }: Call): Promise<Answer> {
     return success(await this.keys.create(accountId, data), 201);
@@ -35,6 +39,7 @@ export class CredentialsController {
     method: 'DELETE',
     path: `${KEYS.path}/:key_id`,
     summary: 'Delete a scoped key, and end its tokens',
+    response: { data: 'ScopedKey' },
   })
   remove(@Input() call: Call): Promise<object> {
     return this.keys.remove(call.accountId, call.param('key_id'));
@@ -45,7 +50,9 @@ export class CredentialsController {
     path: `${ACCOUNT}/portal`,
     permission: 'admin',
     summary: 'Make a short-lived link that manages this account alone',
-    request: linkSchema,
+    request: 'PortalLinkInput',
+    optionalBody: true,
+    response: { data: 'PortalLink', status: 201 },
   })
   async portal(@Input() { caller, accountId, data, request }: Call): Promise<Answer> {
     const { text, token } = await this.authenticator.portalLinks.issue(caller, accountId, data);

@@ -5,11 +5,15 @@ import { Input, METHODS, Route, page, type Answer, type Call } from '../http/ind
 
 const text = (description: string): Schema => ({ type: 'string', description });
 
-const LIST = { method: 'GET', permission: 'admin' } as const;
+const LIST = {
+  method: 'GET',
+  permission: 'admin',
+  response: { data: 'AuditEntry', form: 'page' },
+} as const;
 const FILTERS = {
   since: text('The earliest time, written like the timestamp of an event.'),
   until: text('The latest time.'),
-  method: { enum: METHODS },
+  method: { ...text('The method of the request.'), enum: METHODS },
   route: text('A part of the route, such as replay.'),
   type: text('The type of a changed document, such as webhook.'),
   target: text('The id or name of what was changed.'),
@@ -35,7 +39,10 @@ export class AuditController {
     ...LIST,
     path: '/v2/accounts/:account_id/audit',
     summary: 'List the changes to an account, newest first',
-    query: { ...FILTERS, include_descendants: { type: 'boolean', default: false } },
+    query: {
+      ...FILTERS,
+      include_descendants: { type: 'boolean', description: 'Also of the accounts below.' },
+    },
   })
   ofAccount(@Input() call: Call): Promise<Answer> {
     return this.list(call, call.flag('include_descendants'));

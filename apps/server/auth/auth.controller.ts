@@ -1,10 +1,13 @@
 import { Controller } from '@nestjs/common';
 import { Accounts, Authenticator, UserLogins, userIdOf, type Caller } from '#accounts';
-import loginSchema from '#schemas/api-auth.json' with { type: 'json' };
-import userLoginSchema from '#schemas/user-auth.json' with { type: 'json' };
 import { Input, Route, success, type Answer, type Call } from '../http/index.js';
 
-const TOKEN = { path: '/v2/token_auth', permission: 'authenticated' } as const;
+const TOKEN = {
+  path: '/v2/token_auth',
+  permission: 'authenticated',
+  response: { data: 'Caller' },
+} as const;
+const LOGIN = { data: 'Caller', form: 'login', status: 201 } as const;
 
 @Controller()
 export class AuthController {
@@ -19,7 +22,8 @@ export class AuthController {
     path: '/v2/api_auth',
     permission: 'public',
     summary: 'Exchange an API key for a token',
-    request: loginSchema,
+    request: 'ApiKeyLogin',
+    response: LOGIN,
   })
   async logIn(@Input() { data, request }: Call): Promise<Answer> {
     const { authToken, caller } = await this.authenticator.logInWithKey(data, request.ip);
@@ -31,7 +35,8 @@ export class AuthController {
     path: '/v2/user_auth',
     permission: 'public',
     summary: "Exchange a user's password for a token",
-    request: userLoginSchema,
+    request: 'UserLogin',
+    response: LOGIN,
   })
   async logInUser(@Input() { data, request }: Call): Promise<Answer> {
     const { authToken, caller } = await this.userLogins.logIn(data, request.ip);

@@ -1,6 +1,5 @@
 import { Controller, type Type } from '@nestjs/common';
 import { Backends } from '#config';
-import schema from '#schemas/backend.json' with { type: 'json' };
 import { Input, Route, created, document, page } from '../http/index.js';
 import type { Answer, Call, RouteSpec } from '../http/index.js';
 import { DestinationFinder } from '../lanes/destination-finder.js';
@@ -8,6 +7,7 @@ import { rotationRoute, secretRoute } from './secret-routes.js';
 
 type Access = Pick<RouteSpec, 'permission' | 'system'>;
 
+const response = { data: 'Backend', form: 'document' } as const;
 const OPERATOR: Access = { permission: 'admin', system: true };
 
 export const BackendsController = backendsAt('/v2/backends', OPERATOR, OPERATOR);
@@ -19,7 +19,8 @@ export const AccountBackendsController = backendsAt(
 );
 
 function backendsAt(path: string, reading: Access, changing: Access): Type {
-  const item = { ...changing, path: `${path}/:name`, response: schema };
+  const item = { ...changing, path: `${path}/:name`, response } as const;
+  const write = { ...item, request: 'BackendInput' } as const;
 
   @Controller()
   class Routes {
@@ -33,18 +34,18 @@ function backendsAt(path: string, reading: Access, changing: Access): Type {
       path,
       method: 'GET',
       summary: 'List the backends',
-      response: { type: 'array', items: schema },
+      response: { data: 'Backend', form: 'page' },
     })
     list(@Input() call: Call): Answer {
       return page(this.backends.list(this.finder.guardedOwner(call), call.page));
     }
 
     @Route({
-      ...item,
+      ...write,
       path,
       method: ['PUT', 'POST'],
       summary: 'Register a backend',
-      request: schema,
+      response: { ...response, status: 201 },
     })
     async register(@Input() call: Call): Promise<Answer> {
       return created(await this.backends.register(this.finder.guardedOwner(call), call.data));
@@ -55,12 +56,12 @@ function backendsAt(path: string, reading: Access, changing: Access): Type {
       return document(this.backends.read(...this.named(call)));
     }
 
-    @Route({ ...item, method: ['POST', 'PUT'], summary: 'Replace a backend', request: schema })
+    @Route({ ...write, method: ['POST', 'PUT'], summary: 'Replace a backend' })
     async replace(@Input() call: Call): Promise<Answer> {
       return document(await this.backends.replace(...this.named(call), call.data, call.ifMatch));
     }
 
-    @Route({ ...item, method: 'PATCH', summary: 'Change parts of a backend', request: schema })
+    @Route({ ...write, method: 'PATCH', summary: 'Change parts of a backend' })
     async merge(@Input() call: Call): Promise<Answer> {
       return document(await this.backends.merge(...this.named(call), call.data, call.ifMatch));
     }
@@ -75,6 +76,8 @@ function backendsAt(path: string, reading: Access, changing: Access): Type {
       method: 'POST',
       path: `${item.path}/restart`,
       summary: "Close a backend's connections and files, and open them again",
+      action: 'restart',
+      ifMatch: false,
     })
     async restart(@Input() call: Call): Promise<Answer> {
       return document(await this.backends.restart(...this.named(call)));

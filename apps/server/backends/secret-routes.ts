@@ -1,15 +1,8 @@
-import rotation from '#schemas/secret-rotation.json' with { type: 'json' };
 import type { RouteSpec } from '../http/index.js';
 
 type Place = Pick<RouteSpec, 'permission' | 'system'> & { path: string };
 
-const response = {
-  type: 'object',
-  properties: {
-    secret: { type: 'string', description: 'What HMAC signatures are made and verified with.' },
-    public_key: { type: 'string', description: 'What Ed25519 signatures are verified with.' },
-  },
-};
+const response = { data: 'VerifyingKey' } as const;
 
 export function secretRoute(item: Place): RouteSpec {
   const summary = 'Read the signing secret, or the public key';
@@ -19,5 +12,6 @@ export function secretRoute(item: Place): RouteSpec {
 export function rotationRoute(item: Place): RouteSpec {
   const path = `${item.path}/secret/rotate`;
   const summary = 'Make a new signing secret, and sign with both for a while';
-  return { ...item, method: 'POST', path, summary, request: rotation, response };
+  const body = { request: 'SecretRotation', optionalBody: true } as const;
+  return { ...item, ...body, method: 'POST', path, summary, action: 'rotate', response };
 }

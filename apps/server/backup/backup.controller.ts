@@ -14,6 +14,7 @@ export class BackupController {
     permission: 'admin',
     system: true,
     summary: 'Download a backup of the whole installation',
+    produces: 'application/gzip',
   })
   async download(): Promise<Answer> {
     const file = await this.backups.open();

@@ -1,13 +1,13 @@
 import { Controller } from '@nestjs/common';
 import { Catalog } from '#config';
-import schema from '#schemas/event-type.json' with { type: 'json' };
 import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
 
 const TYPES = '/v2/webhooks';
 const path = `${TYPES}/:id`;
 const READ = { method: 'GET', permission: 'read' } as const;
-const OPERATOR = { path, permission: 'admin', system: true, response: schema } as const;
-const WRITE = { ...OPERATOR, request: schema };
+const response = { data: 'EventType', form: 'document' } as const;
+const OPERATOR = { path, permission: 'admin', system: true, response } as const;
+const WRITE = { ...OPERATOR, request: 'EventTypeInput' } as const;
 
 @Controller()
 export class CatalogController {
@@ -17,28 +17,44 @@ export class CatalogController {
     ...READ,
     path: TYPES,
     summary: 'List the event types',
-    response: { type: 'array', items: schema },
+    response: { data: 'EventTypeSummary', form: 'page' },
   })
   list(@Input() call: Call): Answer {
     return page(this.catalog.list(call.page));
   }
 
-  @Route({ ...READ, path: `${TYPES}/samples`, summary: 'List the ids of the samples' })
+  @Route({
+    ...READ,
+    path: `${TYPES}/samples`,
+    summary: 'List the ids of the samples',
+    response: { data: 'SampleId', form: 'page' },
+  })
   sampleIds(@Input() call: Call): Answer {
     return page(this.catalog.sampleIds(call.page));
   }
 
-  @Route({ ...READ, path: `${TYPES}/samples/:id`, summary: "Read an event type's sample bodies" })
+  @Route({
+    ...READ,
+    path: `${TYPES}/samples/:id`,
+    summary: "Read an event type's sample bodies",
+    response: { data: 'SampleBody', form: 'list' },
+  })
   samples(@Input() call: Call): Answer {
     return page({ items: this.catalog.samples(call.param('id')) });
   }
 
-  @Route({ ...READ, path, summary: 'Read an event type', response: schema })
+  @Route({ ...READ, path, summary: 'Read an event type', response })
   read(@Input() call: Call): Answer {
     return document(this.catalog.read(call.param('id')));
   }
 
-  @Route({ ...WRITE, method: ['PUT', 'POST'], path: TYPES, summary: 'Add an event type' })
+  @Route({
+    ...WRITE,
+    method: ['PUT', 'POST'],
+    path: TYPES,
+    summary: 'Add an event type',
+    response: { ...response, status: 201 },
+  })
   async create(@Input() { data }: Call): Promise<Answer> {
     return created(await this.catalog.create(data));
   }

@@ -26,6 +26,7 @@ export class EventsController {
     ...READ,
     path,
     summary: 'List the stored events, newest first',
+    response: { data: 'StoredEvent', form: 'page' },
     query: {
       since: text('The earliest time of acceptance, in any form of timestamp.'),
       until: text('The latest time of acceptance.'),
@@ -58,6 +59,7 @@ export class EventsController {
     ...READ,
     path: `${path}/:id`,
     summary: 'Read an event with the state of its deliveries',
+    response: { data: 'EventReport', paged: true },
     query: { publisher_id: text('Chooses among events that share the id.') },
   })
   async read(@Input() call: Call): Promise<Answer> {
@@ -79,7 +81,9 @@ export class EventsController {
     path: ['/v2/events/explain', `${path}/explain`],
     summary: 'Tell where an event would go, without publishing it',
     rawBody: true,
-    request: schema,
+    action: 'explain',
+    request: 'EventInput',
+    response: { data: 'Explanation', form: 'page', beside: { dropped: 'Drop' } },
   })
   async explain(@Input() call: Call): Promise<Answer> {
     const found = await this.explainer.explain(this.viewerOf(call), rawRequestOf(call), call.page);

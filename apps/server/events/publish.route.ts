@@ -1,6 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { RawRequest } from '#delivery';
-import schema from '#schemas/event.json' with { type: 'json' };
 import { secretOf } from '../http/access.js';
 import { Call, JSON_TYPE, addRawRoute, type RouteSpec } from '../http/index.js';
 import type { Runtime } from '../runtime.js';
@@ -12,7 +11,13 @@ const PUBLISH: RouteSpec = {
   summary: 'Publish an event, a list of events, or one event a line',
   rawBody: true,
   unregisteredAccounts: true,
-  request: schema,
+  description:
+    "Fields may also have Kazoo's spelling, such as `App-Name`. An `id` makes a retry safe.",
+  action: 'publish',
+  headers: { traceparent: { type: 'string', description: 'Passed on to the deliveries.' } },
+  request: 'EventsInput',
+  consumes: { 'application/x-ndjson': '{"body": {"n": 1}}\n{"body": {"n": 2}}\n' },
+  response: { data: 'Receipts', status: 202 },
 };
 
 /** Outside Nest, because this is the one route whose cost per request matters. */

@@ -12,6 +12,7 @@ export class HealthController {
     permission: 'public',
     everyNode: true,
     summary: 'Tell whether the process is alive',
+    response: { data: 'Alive' },
   })
   alive(): object {
     return { alive: true };
@@ -23,6 +24,7 @@ export class HealthController {
     permission: 'public',
     everyNode: true,
     summary: 'Tell whether events can be accepted',
+    response: { data: 'Ready' },
   })
   async ready(): Promise<object> {
     await this.readiness.check();

@@ -6,6 +6,17 @@ import { InvalidData, Unauthenticated, isRecord, readTimestamp, type PageRequest
 const DEFAULT_PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 1000;
 
+/** The query that `Call.page` reads. */
+export const PAGING = {
+  page_size: {
+    type: 'integer',
+    minimum: 1,
+    default: DEFAULT_PAGE_SIZE,
+    description: `The most items to answer with. More than ${MAX_PAGE_SIZE} counts as that.`,
+  },
+  start_key: { type: 'string', description: 'The `next_start_key` of the page before.' },
+};
+
 declare module 'fastify' {
   interface FastifyRequest {
     /** `null` on a public route. */

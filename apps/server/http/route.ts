@@ -3,16 +3,16 @@ import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyInstance, RouteHandlerMethod } from 'fastify';
 import type { Permission } from '#accounts';
 import type { Schema } from '#core';
+import type { SchemaName } from '../openapi/schemas.js';
 
 export const METHODS = ['GET', 'PUT', 'POST', 'PATCH', 'DELETE'] as const;
 export type Method = (typeof METHODS)[number];
 
-export interface RouteSpec {
+interface Handling {
   method: Method | [Method, ...Method[]];
   /** In full, such as `/v2/accounts/:account_id`. The caller must reach that `account_id`. */
   path: string | string[];
   permission: Permission | 'public' | 'authenticated';
-  summary: string;
   /** For the master account only. */
   system?: boolean;
   /** Also served by a node that lacks the role `api`. */
@@ -21,13 +21,48 @@ export interface RouteSpec {
   unregisteredAccounts?: boolean;
   /** The handler reads `request.raw` itself, within limits of its own. */
   rawBody?: boolean;
-  /** These describe the route. Validating is left to the library that takes the input. */
-  request?: Schema;
-  response?: Schema;
+}
+
+/** The envelope of a success. `data` names a schema in `schemas/responses/` or a document. */
+export interface Success {
+  data: SchemaName;
+  status?: 201 | 202;
+  /**
+   * `document` has a revision, and `login` a token. The others hold many of `data`: a `page` at a
+   * time, or all at once as a `list` with `page_size` or as a plain `array`.
+   */
+  form?: 'document' | 'login' | 'page' | 'list' | 'array';
+  /** Something inside `data` comes a page at a time. */
+  paged?: boolean;
+  /** Further keys that the envelope may have. */
+  beside?: Record<string, SchemaName>;
+}
+
+/** For `/openapi.json`. Validating is left to the library that takes the input. */
+interface Description {
+  summary: string;
+  description?: string;
+  /** Begins the `operationId`, where list, get, create, replace, update or delete would mislead. */
+  action?: string;
   query?: Record<string, Schema>;
+  requiredQuery?: readonly string[];
+  headers?: Record<string, Schema>;
+  request?: SchemaName;
+  optionalBody?: boolean;
+  /** The other media types of the body, each with an example. */
+  consumes?: Record<string, string>;
+  /** The body is a merge patch of `request`. By default, so is that of a document's `PATCH`. */
+  merges?: boolean;
+  /** It heeds `If-Match`. By default, so does each change that answers with a document. */
+  ifMatch?: boolean;
+  response?: Success;
   /** The media type of an answer that has no envelope, such as `text/html`. */
   produces?: string | string[];
 }
+
+export type RouteSpec = Handling &
+  Description &
+  ({ response: Success } | { produces: string | string[] });
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -56,9 +91,11 @@ export function addRawRoute(
   }
 }
 
-export interface DeclaredRoute extends RouteSpec {
+export interface DeclaredRoute extends Handling, Description {
   method: Method;
   path: string;
+  /** Its method is not the first that the route names. */
+  isAlias: boolean;
 }
 
 /** Every route of the server, one entry for each method and path. */
@@ -71,11 +108,16 @@ export class RouteTable {
       if (!route) {
         throw new Error(`${String(options.method)} ${options.url} declares no permission`);
       }
+      if (!route.response && !route.produces) {
+        throw new Error(`${String(options.method)} ${options.url} describes no answer`);
+      }
       // Fastify adds a HEAD twin for each GET.
       if (options.method === 'HEAD') return;
       const methods = [route.method].flat();
       options.method = methods;
-      this.routes.push(...methods.map((method) => ({ ...route, method, path: options.url })));
+      for (const [index, method] of methods.entries()) {
+        this.routes.push({ ...route, method, path: options.url, isAlias: index > 0 });
+      }
     });
   }
 }

@@ -2,7 +2,7 @@ import { Controller } from '@nestjs/common';
 import { LaneReports } from '#delivery';
 import { Input, Route, page, type Answer, type Call } from '../http/index.js';
 import { DestinationFinder } from './destination-finder.js';
-import { RESULTS } from './lanes.controller.js';
+import { RESULT, RESULTS } from './lanes.controller.js';
 
 @Controller()
 export class WebhookAttemptsController {
@@ -16,7 +16,8 @@ export class WebhookAttemptsController {
     path: '/v2/accounts/:account_id/webhooks/attempts',
     permission: 'read',
     summary: "List the attempts of all the account's webhooks, newest first",
-    query: { result: { enum: RESULTS } },
+    query: { result: RESULT },
+    response: { data: 'Attempt', form: 'page' },
   })
   async list(@Input() call: Call): Promise<Answer> {
     const webhooks = this.finder.webhooksOf(call);

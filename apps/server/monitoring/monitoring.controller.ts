@@ -17,6 +17,7 @@ export class MonitoringController {
     system: true,
     everyNode: true,
     summary: "Read this node's metrics as Prometheus text",
+    produces: 'text/plain',
   })
   async scrape(): Promise<Answer> {
     const { contentType, text } = await this.metrics.read();
@@ -28,6 +29,7 @@ export class MonitoringController {
     path: '/v2/accounts/:account_id/stats',
     permission: 'read',
     summary: "Read an account's counts and latency over time",
+    response: { data: 'Stats' },
     query: {
       since: { type: 'string', description: 'The earliest time; an hour before until if absent.' },
       until: { type: 'string', description: 'The latest time; now if absent.' },

@@ -22,6 +22,9 @@ export class SecondFactorController {
     ...QR_CODE,
     method: 'GET',
     summary: 'Give the QR code that enrols a user, to that user or an admin',
+    description: 'A PNG, unless `Accept` asks for JSON first.',
+    produces: 'image/png',
+    response: { data: 'Enrolment' },
   })
   async qrCode(@Input() call: Call): Promise<Answer> {
     const url = await this.enrolments.otpauthUrl(call.accountId, enrolleeOf(call));
@@ -33,18 +36,28 @@ export class SecondFactorController {
     ...QR_CODE,
     method: 'DELETE',
     summary: "Reset a user's second factor, as that user or an admin",
+    response: { data: 'EnrolmentReset' },
   })
   async reset(@Input() call: Call): Promise<object> {
     const userId = enrolleeOf(call);
     return { user_id: userId, was_in_use: await this.enrolments.reset(call.accountId, userId) };
   }
 
-  @Route({ ...ATTEMPTS, summary: 'List the login attempts, newest first' })
+  @Route({
+    ...ATTEMPTS,
+    summary: 'List the login attempts, newest first',
+    response: { data: 'LoginAttempt', form: 'page' },
+  })
   async listAttempts(@Input() call: Call): Promise<Answer> {
     return page(await this.attempts.list(call.accountId, call.page));
   }
 
-  @Route({ ...ATTEMPTS, path: `${ATTEMPTS.path}/:attempt_id`, summary: 'Read a login attempt' })
+  @Route({
+    ...ATTEMPTS,
+    path: `${ATTEMPTS.path}/:attempt_id`,
+    summary: 'Read a login attempt',
+    response: { data: 'LoginAttempt' },
+  })
   readAttempt(@Input() call: Call): Promise<object> {
     return this.attempts.read(call.accountId, call.param('attempt_id'));
   }

@@ -12,6 +12,7 @@ export class SourcesController {
     permission: 'admin',
     system: true,
     summary: 'List the sources, with their state and counts',
+    response: { data: 'SourceStatus', form: 'list' },
   })
   async list(): Promise<Answer> {
     return page({ items: await this.sources.list() });

@@ -12,6 +12,7 @@ export class StatusController {
     permission: 'admin',
     system: true,
     summary: 'List the nodes, the store and the totals of all destinations',
+    response: { data: 'ServiceStatus' },
   })
   read(): Promise<object> {
     return this.status.read();

@@ -1,12 +1,11 @@
 import { Controller } from '@nestjs/common';
 import { Conflict, InvalidData } from '#core';
 import { TASK_ACTIONS, Tasks, type Task } from '#delivery';
-import schema from '#schemas/task.json' with { type: 'json' };
 import { bodyIn, readText } from '../http/body.js';
 import { Input, Route, page, raw, success, type Answer, type Call } from '../http/index.js';
 
 const ALL = { path: '/v2/tasks', permission: 'admin', system: true } as const;
-const ONE = { ...ALL, path: '/v2/tasks/:id' };
+const ONE = { ...ALL, path: '/v2/tasks/:id', response: { data: 'Task' } } as const;
 const MAX_INPUT_BYTES = 262_144;
 const CATEGORIES = ['compaction'];
 const CSV_NAMES = ['in.csv', 'out.csv'];
@@ -25,7 +24,11 @@ export class TasksController {
     method: ['PUT', 'POST'],
     summary: 'Create a task, from CSV or JSON',
     rawBody: true,
-    request: schema,
+    request: 'TaskInput',
+    optionalBody: true,
+    consumes: { 'text/csv': 'node,force\nedr@host,true\n' },
+    response: { data: 'Task', status: 201 },
+    requiredQuery: ['category', 'action'],
     query: {
       category: { description: 'The kind of task.', type: 'string', enum: CATEGORIES },
       action: { description: 'What it does.', type: 'string', enum: [...TASK_ACTIONS] },
@@ -41,7 +44,12 @@ export class TasksController {
     return success(viewOf(await this.tasks.create(action, data)), 201);
   }
 
-  @Route({ ...ALL, method: 'GET', summary: 'List the tasks' })
+  @Route({
+    ...ALL,
+    method: 'GET',
+    summary: 'List the tasks',
+    response: { data: 'Task', form: 'page' },
+  })
   async list(@Input() call: Call): Promise<Answer> {
     const { items, nextKey } = await this.tasks.list(call.page);
     return page({ items: items.map(viewOf), nextKey });
@@ -51,6 +59,7 @@ export class TasksController {
     ...ONE,
     method: 'GET',
     summary: 'Read a task, or its input or results as CSV',
+    produces: 'text/csv',
     query: { csv_name: { description: 'Answer with this file.', type: 'string', enum: CSV_NAMES } },
   })
   async read(@Input() call: Call): Promise<Answer> {
@@ -65,7 +74,7 @@ export class TasksController {
     return raw(CSV_TYPE, writeCsv(OUT_COLUMNS, results));
   }
 
-  @Route({ ...ONE, method: 'PATCH', summary: 'Start a task' })
+  @Route({ ...ONE, method: 'PATCH', summary: 'Start a task', action: 'start' })
   async start(@Input() call: Call): Promise<object> {
     return viewOf(await this.tasks.start(call.param('id')));
   }

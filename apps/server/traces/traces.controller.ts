@@ -1,26 +1,42 @@
 import { Controller } from '@nestjs/common';
 import { Traces, type TraceView } from '#config';
-import schema from '#schemas/trace.json' with { type: 'json' };
 import { Input, Route, page, success, type Answer, type Call } from '../http/index.js';
 
 const ALL = { path: '/v2/traces', permission: 'admin', system: true } as const;
-const ONE = { ...ALL, path: '/v2/traces/:id' };
+const ONE = { ...ALL, path: '/v2/traces/:id', response: { data: 'Trace' } } as const;
 
 @Controller()
 export class TracesController {
   constructor(private readonly traces: Traces) {}
 
-  @Route({ ...ALL, method: ['PUT', 'POST'], summary: 'Begin a trace', request: schema })
+  @Route({
+    ...ALL,
+    method: ['PUT', 'POST'],
+    summary: 'Begin a trace',
+    request: 'TraceInput',
+    optionalBody: true,
+    response: { data: 'Trace', status: 201 },
+  })
   async begin(@Input() { data }: Call): Promise<Answer> {
     return success(await this.traces.begin(data), 201);
   }
 
-  @Route({ ...ALL, method: 'GET', summary: 'List the traces, with their counts' })
+  @Route({
+    ...ALL,
+    method: 'GET',
+    summary: 'List the traces, with their counts',
+    response: { data: 'Trace', form: 'list' },
+  })
   async list(): Promise<Answer> {
     return page({ items: await this.traces.list() });
   }
 
-  @Route({ ...ALL, method: 'DELETE', summary: 'Stop all traces but the permanent ones' })
+  @Route({
+    ...ALL,
+    method: 'DELETE',
+    summary: 'Stop all traces but the permanent ones',
+    response: { data: 'Trace', form: 'array' },
+  })
   endAll(): Promise<TraceView[]> {
     return this.traces.endAll();
   }

@@ -1,9 +1,12 @@
 import { Controller } from '@nestjs/common';
 import { AUTH_MODULES, Security } from '#accounts';
-import schema from '#schemas/security.json' with { type: 'json' };
 import { Input, Route, document, type Answer, type Call } from '../http/index.js';
 
-const POLICY = { path: '/v2/accounts/:account_id/security', permission: 'admin' } as const;
+const POLICY = {
+  path: '/v2/accounts/:account_id/security',
+  permission: 'admin',
+  response: { data: 'Security', form: 'document' },
+} as const;
 
 @Controller()
 export class SecurityController {
@@ -14,6 +17,7 @@ export class SecurityController {
     path: '/v2/security',
     permission: 'read',
     summary: 'List the ways to log in',
+    response: { data: 'AuthMethods' },
   })
   methods(): object {
     return { available_auth_methods: AUTH_MODULES };
@@ -28,7 +32,7 @@ export class SecurityController {
     ...POLICY,
     method: ['POST', 'PUT'],
     summary: 'Replace the security policy',
-    request: schema,
+    request: 'SecurityPolicy',
   })
   async replace(@Input() { caller, accountId, data, ifMatch }: Call): Promise<Answer> {
     return document(await this.security.replace(caller, accountId, data, ifMatch));
@@ -38,7 +42,7 @@ export class SecurityController {
     ...POLICY,
     method: 'PATCH',
     summary: 'Change parts of the security policy',
-    request: schema,
+    request: 'SecurityPolicy',
   })
   async merge(@Input() { caller, accountId, data, ifMatch }: Call): Promise<Answer> {
     return document(await this.security.merge(caller, accountId, data, ifMatch));

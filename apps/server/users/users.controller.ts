@@ -1,11 +1,11 @@
 import { Controller } from '@nestjs/common';
 import { Users } from '#accounts';
-import schema from '#schemas/user.json' with { type: 'json' };
 import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
 
 const USERS = '/v2/accounts/:account_id/users';
+const response = { data: 'User', form: 'document' } as const;
 // Users may change their own password, so `Users` decides who may edit what.
-const USER = { path: `${USERS}/:user_id`, permission: 'read', response: schema } as const;
+const USER = { path: `${USERS}/:user_id`, permission: 'read', response } as const;
 
 @Controller()
 export class UsersController {
@@ -17,7 +17,7 @@ export class UsersController {
     permission: 'read',
     summary: 'List the users',
     query: { search: { type: 'string', description: 'Parts of the username or of the names.' } },
-    response: { type: 'array', items: schema },
+    response: { data: 'User', form: 'page' },
   })
   list(@Input() call: Call): Answer {
     return page(this.users.list(call.caller, call.accountId, call.page, call.text('search')));
@@ -28,8 +28,8 @@ export class UsersController {
     path: USERS,
     permission: 'admin',
     summary: 'Create a user',
-    request: schema,
-    response: schema,
+    request: 'UserInput',
+    response: { ...response, status: 201 },
   })
   async create(@Input() { accountId, data }: Call): Promise<Answer> {
     return created(await this.users.create(accountId, data));
@@ -44,7 +44,7 @@ export class UsersController {
     ...USER,
     method: ['POST', 'PUT'],
     summary: 'Replace a user, as an admin, or your own password',
-    request: schema,
+    request: 'UserInput',
   })
   async replace(@Input() call: Call): Promise<Answer> {
     const { caller, accountId, data, ifMatch } = call;
@@ -56,7 +56,7 @@ export class UsersController {
     ...USER,
     method: 'PATCH',
     summary: 'Change parts of a user, as an admin, or your own password',
-    request: schema,
+    request: 'UserInput',
   })
   async merge(@Input() call: Call): Promise<Answer> {
     const { caller, accountId, data, ifMatch } = call;

@@ -1,12 +1,12 @@
 import { Controller } from '@nestjs/common';
-import { AccountPolicies, policyDocumentSchema as schema, type PolicyWrite } from '#config';
+import { AccountPolicies, type PolicyWrite } from '#config';
 import { Input, Route, document, type Answer, type Call } from '../http/index.js';
 import { DestinationFinder } from '../lanes/destination-finder.js';
 
 const POLICY = {
   path: '/v2/accounts/:account_id/configs/webhooks',
   permission: 'manage',
-  response: schema,
+  response: { data: 'WebhooksSettings', form: 'document' },
 } as const;
 
 /** The master's policy governs the operator's backends, so only its admins may change it. */
@@ -22,20 +22,35 @@ export class PolicyController {
     method: 'GET',
     permission: 'read',
     summary: "Read the account's delivery policy",
-    query: { with_defaults: { type: 'boolean' } },
+    query: {
+      with_defaults: {
+        type: 'boolean',
+        description: 'Show every key as it applies, not only those stored.',
+      },
+    },
   })
   read(@Input() call: Call): Answer {
     const withDefaults = call.flag('with_defaults');
     return document(this.policies.read(call.accountId, { withDefaults }));
   }
 
-  @Route({ ...POLICY, method: ['POST', 'PUT'], summary: 'Replace the policy', request: schema })
+  @Route({
+    ...POLICY,
+    method: ['POST', 'PUT'],
+    summary: 'Replace the policy',
+    request: 'WebhooksSettings',
+  })
   async replace(@Input() call: Call): Promise<Answer> {
     const owner = this.finder.guardedOwner(call);
     return document(await this.policies.replace(owner, call.data, this.writeOf(call)));
   }
 
-  @Route({ ...POLICY, method: 'PATCH', summary: 'Change parts of the policy', request: schema })
+  @Route({
+    ...POLICY,
+    method: 'PATCH',
+    summary: 'Change parts of the policy',
+    request: 'WebhooksSettings',
+  })
   async merge(@Input() call: Call): Promise<Answer> {
     const owner = this.finder.guardedOwner(call);
     return document(await this.policies.merge(owner, call.data, this.writeOf(call)));

@@ -1,21 +1,19 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
-import { Webhooks, webhookSchema as schema } from '#config';
-import reEnable from '#schemas/re-enable.json' with { type: 'json' };
+import { Webhooks } from '#config';
 import { rotationRoute, secretRoute } from '../backends/secret-routes.js';
 import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
 import { DestinationFinder } from '../lanes/destination-finder.js';
 
 const LIST = { path: '/v2/accounts/:account_id/webhooks', permission: 'manage' } as const;
-const ITEM = { ...LIST, path: `${LIST.path}/:webhook_id`, response: schema } as const;
+const response = { data: 'Webhook', form: 'document' } as const;
+const ITEM = { ...LIST, path: `${LIST.path}/:webhook_id`, response } as const;
 const RE_ENABLE = {
   ...LIST,
   method: 'PATCH',
-  request: reEnable,
-  response: {
-    type: 'object',
-    properties: { re_enabled: { type: 'integer', description: 'How many were enabled.' } },
-  },
+  action: 'reEnable',
+  request: 'ReEnable',
+  response: { data: 'ReEnabled' },
 } as const;
 
 /** No guard holds the master's webhooks to public addresses, so only its admins may write them. */
@@ -32,7 +30,7 @@ export class WebhooksController {
     method: 'GET',
     permission: 'read',
     summary: 'List the webhooks',
-    response: { type: 'array', items: schema },
+    response: { data: 'Webhook', form: 'page' },
   })
   list(@Input() call: Call): Answer {
     return page(this.webhooks.list(call.accountId, call.page));
@@ -42,8 +40,8 @@ export class WebhooksController {
     ...LIST,
     method: ['PUT', 'POST'],
     summary: 'Create a webhook',
-    request: schema,
-    response: schema,
+    request: 'WebhookInput',
+    response: { ...response, status: 201 },
   })
   async create(@Input() call: Call): Promise<Answer> {
     return created(await this.webhooks.create(this.finder.guardedOwner(call), call.data));
@@ -70,13 +68,23 @@ export class WebhooksController {
     return document(this.webhooks.read(call.accountId, idOf(call)));
   }
 
-  @Route({ ...ITEM, method: ['POST', 'PUT'], summary: 'Replace a webhook', request: schema })
+  @Route({
+    ...ITEM,
+    method: ['POST', 'PUT'],
+    summary: 'Replace a webhook',
+    request: 'WebhookInput',
+  })
   async replace(@Input() call: Call): Promise<Answer> {
     const owner = this.finder.guardedOwner(call);
     return document(await this.webhooks.replace(owner, idOf(call), call.data, call.ifMatch));
   }
 
-  @Route({ ...ITEM, method: 'PATCH', summary: 'Change parts of a webhook', request: schema })
+  @Route({
+    ...ITEM,
+    method: 'PATCH',
+    summary: 'Change parts of a webhook',
+    request: 'WebhookInput',
+  })
   async merge(@Input() call: Call): Promise<Answer> {
     const owner = this.finder.guardedOwner(call);
     return document(await this.webhooks.merge(owner, idOf(call), call.data, call.ifMatch));

@@ -171,5 +171,5 @@ export function isForTenants({ method, path }: { method: string; path: string })
 }
 
 export function isPublic({ path }: { path: string }) {
-  return ['/healthz', '/readyz', '/v2/api_auth', '/v2/user_auth'].includes(path);
+  return ['/healthz', '/readyz', '/openapi.json', '/v2/api_auth', '/v2/user_auth'].includes(path);
 }
