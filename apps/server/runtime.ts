@@ -1,23 +1,17 @@
-import { Accounts, Authenticator, SecondFactor, Security, UserLogins, Users } from '#accounts';
-import { AuditLog, Auditor, Catalog, applyConfigFile, openConfiguration } from '#config';
-import { Traces, stopFilterNames, usesKazooBroker } from '#config';
+import type { Accounts, Authenticator } from '#accounts';
+import { applyConfigFile, type Auditor, type Traces } from '#config';
 import type { Clock, Logger } from '#core';
-import { Engine, HealthBoard, Housekeeping, Intake, LaneActions, LaneReports } from '#delivery';
-import { EventScanner, LiveEvents, PublishLimits } from '#delivery';
-import { BacklogWarden, Replayer, Tasks, TestSender } from '#delivery';
-import type { Announce } from '#delivery';
+import type { Announce, Intake, LiveEvents } from '#delivery';
 import manifest from '#package' with { type: 'json' };
-import { sinkTypes } from '#sinks';
-import { Sources, installationIdOf } from '#sources';
-import { Replica, Sealer, reseal, type Store } from '#store';
-import { Backups, refuseUnfinishedRestore } from './backup/backups.js';
-import { eventServices } from './events/event-services.js';
-import { DestinationFinder } from './lanes/destination-finder.js';
-import { Metrics } from './monitoring/metrics.js';
-import { openStats } from './monitoring/open-stats.js';
+import { Sealer, reseal, type Replica, type Store } from '#store';
+import { refuseUnfinishedRestore } from './backup/backups.js';
 import { openStore } from './open-store.js';
 import type { RuntimeSettings } from './settings.js';
-import { ServiceStatus } from './status/service-status.js';
+import { openAccess } from './wiring/access.js';
+import { openBase } from './wiring/base.js';
+import { openInflow } from './wiring/inflow.js';
+import { openOutflow } from './wiring/outflow.js';
+import { providersOf, type Parts } from './wiring/providers.js';
 
 /** The service without its HTTP side. */
 export interface Runtime {
@@ -45,7 +39,17 @@ export async function openRuntime(
   try {
     await refuseUnfinishedRestore(store);
     await replaceSecretKey(store, settings, logger);
-    return await assemble(store, settings, logger, clock);
+    const parts = await assemble(store, settings, logger, clock);
+    return {
+      ...parts,
+      providers: providersOf(parts),
+      start: () => start(parts, settings),
+      reopenFiles() {
+        parts.engine.reopenFiles();
+        parts.traces.reopenFiles();
+      },
+      stop: () => stop(parts),
+    };
   } catch (error) {
     await store.close();
     throw error;
@@ -64,145 +68,44 @@ async function replaceSecretKey(
 
 async function assemble(
   store: Store,
-  given: RuntimeSettings,
+  settings: RuntimeSettings,
   logger: Logger,
   clock: Clock,
-): Promise<Runtime> {
-  const { node, zone, roles, dataDir, fileRoots, amqpUrl, secretKey, apiKey, configFile } = given;
+): Promise<Parts> {
   // The intake is built on the accounts, which announce their changes through it.
-  const announce: Announce = (announcement) => intake.announce(announcement);
+  const announce: Announce = (announcement) => inflow.intake.announce(announcement);
+  const base = await openBase({ store, announce, clock, logger }, settings);
+  const inflow = await openInflow(base);
+  const outflow = await openOutflow(base, inflow.meter);
+  const access = openAccess(base, settings.secretKey);
+  const editors = base.configuration.editors({ control: outflow.engine, announce });
+  return { ...base, ...inflow, ...outflow, ...access, ...editors };
+}
 
-  const replica = await Replica.load(store.documents, new Sealer(secretKey), logger);
-  const accounts = await Accounts.open({ replica, clock, announce, masterKey: apiKey });
-  const userAgent = `edr-relay/${manifest.version}`;
-  const { allowNetworks } = given;
-  const brokers = {
-    installationId: installationIdOf(accounts.masterId),
-    isKazooBroker: (url: URL): boolean => usesKazooBroker(settings.edr().sources, url, amqpUrl),
-  };
-  const environment = {
-    ...brokers,
-    clock,
-    logger,
-    dataDir,
-    fileRoots,
-    amqpUrl,
-    allowNetworks,
-    userAgent,
-  };
-  const configuration = openConfiguration({ ...given, replica, accounts, sinkTypes, environment });
-  const { settings, destinations } = configuration;
+async function start(parts: Parts, { node, zone, roles, configFile }: RuntimeSettings): Promise<void> {
+  const { store, auditor, systemConfig, clock, logger } = parts;
+  // First, so that no backlog goes out by settings that the file is about to replace.
+  if (configFile) {
+    await auditor.asService('config_file', () => applyConfigFile(systemConfig, configFile));
+  }
+  for (const warning of (await store.info()).warnings ?? []) logger.warn({}, warning);
+  const { version } = manifest;
+  await store.nodes.join({ name: node, zone, roles, version, startedAt: clock.now() });
+  await parts.traces.start();
+  if (!roles.includes('worker')) return;
+  parts.engine.start();
+  parts.sources.start();
+  parts.tasks.startSchedule();
+  await Promise.all([parts.housekeeping.start(), parts.warden.start()]);
+}
 
-  const common = { store, replica, destinations, node, clock, logger, settings: settings.edr };
-  const catalog = await Catalog.open(replica);
-  const scanner = new EventScanner(store.events, accounts);
-  const defaultLimit = (): number | undefined => settings.edr().rate_limit_per_s;
-  const limits = new PublishLimits({ accounts, counters: store.counters, defaultLimit, clock });
-  const live = new LiveEvents({ broadcast: store.broadcast, replica, clock, logger });
-  const { stats, meter } = openStats({ ...common, accounts });
-  const intake = new Intake({
-    ...common,
-    meter,
-    counters: store.counters,
-    outbox: store.outbox,
-    accounts,
-    catalog,
-    limits,
-    live,
-  });
-  const sources = new Sources({ ...common, ...brokers, intake, accounts, amqpUrl });
-  const health = new HealthBoard({ ...common, announce });
-  await health.load();
-  const engine = new Engine({ ...common, meter, health });
-  const housekeeping = new Housekeeping({ ...common, health, engine });
-  const tasks = new Tasks({ ...common, compactionSettings: settings.tasks });
-  const { storedBytesLimit } = configuration;
-  const warden = new BacklogWarden({ ...common, health, announce, storedBytesLimit });
-
-  const traces = new Traces({ ...common, live, environment, masterId: accounts.masterId });
-
-  const auditLog = new AuditLog(store.history, accounts, clock);
-  const auditor = new Auditor(replica, auditLog, accounts, logger);
-  const editors = configuration.editors({ control: engine, announce });
-  const { systemConfig, backends, webhooks, policies } = editors;
-  const users = new Users({ replica, accounts, clock, announce });
-  const security = new Security(replica, accounts, settings.auth);
-  const guard = new SecondFactor({ ...common, accounts, users, security });
-  const logins = { accounts, replica, counters: store.counters, clock, announce, guard };
-  const authenticator = new Authenticator({
-    ...logins,
-    secretKey,
-    sources: [users],
-    policyOf: (accountId) => security.policyOf(accountId, 'cb_api_auth'),
-  });
-
-  return {
-    store,
-    replica,
-    accounts,
-    authenticator,
-    auditor,
-    intake,
-    traces,
-    live,
-    providers: [
-      accounts,
-      authenticator,
-      authenticator.scopedKeys,
-      users,
-      security,
-      guard.providers,
-      guard.enrolments,
-      guard.attempts,
-      new UserLogins({ ...logins, users, security, authenticator }),
-      auditLog,
-      catalog,
-      scanner,
-      sources,
-      live,
-      ...eventServices({ ...common, health, intake, scanner }),
-      systemConfig,
-      backends,
-      webhooks,
-      policies,
-      tasks,
-      traces,
-      new DestinationFinder(backends, webhooks, destinations, accounts),
-      stats,
-      new Metrics({ ...common, health, meter, counts: intake.counts }),
-      new LaneReports({ store, health, clock }),
-      new Backups(store, clock, () => settings.edr().dedupe_window_ms),
-      new LaneActions({ store, health, clock }),
-      new Replayer(store.events, scanner, clock),
-      new TestSender({ ...common, accounts, sampleOf: (type) => catalog.sampleOf(type) }),
-      new ServiceStatus(store, destinations, () => intake.counts.overall(stopFilterNames(replica))),
-    ],
-    async start() {
-      // First, so that no backlog goes out by settings that the file is about to replace.
-      if (configFile) {
-        await auditor.asService('config_file', () => applyConfigFile(systemConfig, configFile));
-      }
-      for (const warning of (await store.info()).warnings ?? []) logger.warn({}, warning);
-      const { version } = manifest;
-      await store.nodes.join({ name: node, zone, roles, version, startedAt: clock.now() });
-      await traces.start();
-      if (!roles.includes('worker')) return;
-      engine.start();
-      sources.start();
-      tasks.startSchedule();
-      await Promise.all([housekeeping.start(), warden.start()]);
-    },
-    reopenFiles() {
-      engine.reopenFiles();
-      traces.reopenFiles();
-    },
-    async stop() {
-      await sources.stop();
-      await intake.stop();
-      await traces.stop();
-      await Promise.all([engine.stop(), housekeeping.stop(), tasks.stop()]);
-      await Promise.all([health.close(), live.stop(), intake.counts.stop(), stats.stop()]);
-      await store.close();
-    },
-  };
+/** In the order of an event's way, so that nothing is handed to a part that has stopped. */
+async function stop(parts: Parts): Promise<void> {
+  const { sources, intake, traces, engine, housekeeping, tasks, health, live, stats } = parts;
+  await sources.stop();
+  await intake.stop();
+  await traces.stop();
+  await Promise.all([engine.stop(), housekeeping.stop(), tasks.stop()]);
+  await Promise.all([health.close(), live.stop(), intake.counts.stop(), stats.stop()]);
+  await parts.store.close();
 }

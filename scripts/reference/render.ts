@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { SETTINGS } from '../../apps/server/settings.js';
+import { SETTINGS } from '../../apps/server/setting-list.js';
 import { code, defaultOf, prose, table, takes } from './cells.js';
 import { COMMON_LINKS, LEFT_OUT, pagesOf, type Page, type Section } from './pages.js';
 import { Schemas, type Rule } from './schema.js';

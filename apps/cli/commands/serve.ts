@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import { SETTINGS } from '../../server/settings.js';
+import { SETTINGS } from '../../server/setting-list.js';
 import { addCommand } from '../command.js';
 import { readEnvironment, type Environment } from '../environment.js';
 
