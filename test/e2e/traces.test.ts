@@ -2,6 +2,7 @@ import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startEdr } from '../support/cli.js';
 import { MASTER_KEY, startRelay, type Relay } from '../support/relay.js';
+import { openSocket } from '../support/socket.js';
 import { eventually } from '../support/wait.js';
 
 let relay: Relay;
@@ -13,7 +14,7 @@ const say = (message: string, verbosity = 'debug') =>
   relay.ok('POST', '/v2/events', { app_name: 'auth', verbosity, body: { message } });
 
 beforeAll(async () => {
-  relay = await startRelay();
+  relay = await startRelay({ EDR_TRUST_PROXY: '127.0.0.1' });
 });
 afterEach(() => relay.ok('DELETE', '/v2/traces'));
 
@@ -92,4 +93,17 @@ test('edr trace holds a trace for as long as it runs', async () => {
   expect(await command.stop('SIGINT')).toMatchObject({ code: 0 });
   await eventually(async () => expect(await listed()).toEqual([]));
   expect(lines(join(relay.dataDir, 'files', 'held.log'))).toEqual([expect.stringMatching(/held$/)]);
+});
+
+test('a trace begun on a socket is in the audit record, with the address behind a proxy', async () => {
+  const headers = { 'x-forwarded-for': '192.0.2.1, 192.0.2.7' };
+  const { ask } = await openSocket(relay, '/', { headers });
+  const { data } = await ask({ action: 'trace', auth_token: MASTER_KEY });
+  expect(await relay.ok('GET', `/v2/audit?target=${data.id}`)).toMatchObject([
+    {
+      route: '/v2/socket',
+      actor: { kind: 'api_key', client_ip: '192.0.2.7' },
+      changes: [{ type: 'trace', action: 'created' }],
+    },
+  ]);
 });

@@ -1,8 +1,8 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { userIdOf } from '#accounts';
-import { refuseWideDestinations, type Actor, type Auditor, type Watch } from '#config';
+import { refuseWideDestinations, type Auditor, type Watch } from '#config';
 import { isRecord } from '#core';
 import { Call, type RouteSpec } from '../http/index.js';
+import { actorOf } from './actor.js';
 
 /** Records the changes of every route that is added after this call, before they are answered. */
 export function auditRoutes(fastify: FastifyInstance, auditor: Auditor): void {
@@ -17,7 +17,7 @@ export function auditRoutes(fastify: FastifyInstance, auditor: Auditor): void {
     if (!watch || !watches.delete(request)) return;
     if (watch.changes.length === 0 && !isAction(request, reply)) return;
     await auditor.record(watch, {
-      actor: actorOf(new Call(request)),
+      actor: actorOf(new Call(request).caller, request.ip),
       request_id: request.id,
       method: request.method,
       route: request.routeOptions.url,
@@ -54,18 +54,6 @@ function isAction({ routeOptions, query }: FastifyRequest, reply: FastifyReply):
   return (
     reply.statusCode < 300 && (route?.permission === 'manage' || route?.permission === 'admin')
   );
-}
-
-function actorOf({ caller, request }: Call): Actor {
-  const { kind, id, token } = caller.credential;
-  return {
-    kind,
-    account_id: caller.accountId,
-    // The id of a portal link names its maker, who may be above the reader.
-    id: kind === 'portal' ? token?.id : (userIdOf(caller) ?? id),
-    name: caller.name,
-    client_ip: request.ip,
-  };
 }
 
 /** Numbers only: any text in an answer might be a secret. */

@@ -3,6 +3,7 @@ import type { Caller } from '#accounts';
 /** One socket, as its actions see it. */
 export interface SocketSession {
   readonly isOpen: boolean;
+  readonly clientIp: string;
   /** Who it stands for, with at least `read`. Throws until it has shown a key or a token. */
   caller(): Caller;
   /** Sends JSON text, or counts it toward an `overflow` if the reader has fallen behind. */

@@ -47,6 +47,7 @@ export class Connection implements SocketSession {
   constructor(
     private readonly socket: WebSocket,
     stream: Duplex,
+    readonly clientIp: string,
     private readonly parts: ConnectionParts,
   ) {
     this.outflow = new Outflow(socket, stream);

@@ -4,6 +4,7 @@ import type { Clock, Logger } from '#core';
 import type { Runtime } from '../runtime.js';
 import type { Settings } from '../settings.js';
 import { socketActions } from './actions.js';
+import { clientAddress } from './client-address.js';
 import { Connection, GOING_AWAY } from './connection.js';
 
 const MAX_MESSAGE_BYTES = 64 * 1024;
@@ -12,7 +13,7 @@ const MAX_MESSAGE_BYTES = 64 * 1024;
 export function serveSockets(
   server: Server,
   runtime: Runtime,
-  { roles, requestTimeoutMs: patienceMs }: Settings,
+  { roles, trustProxy, requestTimeoutMs: patienceMs }: Settings,
   logger: Logger,
   clock: Clock,
 ): () => void {
@@ -31,7 +32,7 @@ export function serveSockets(
 
   server.on('upgrade', (request, stream, head) =>
     sockets.handleUpgrade(request, stream, head, (socket) => {
-      const connection = new Connection(socket, stream, parts);
+      const connection = new Connection(socket, stream, clientAddress(request, trustProxy), parts);
       connections.add(connection);
       connection.onClose(() => connections.delete(connection));
     }),
