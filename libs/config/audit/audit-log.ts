@@ -3,8 +3,9 @@ import type { AccountTree } from '#delivery';
 import type { History } from '#store';
 import type { AuditedChange } from './changes.js';
 
-const KEPT = 10_000;
-const KEPT_FOR_INSTALLATION = 100_000;
+const MIB = 1024 * 1024;
+const KEPT = { entries: 10_000, bytes: 8 * MIB };
+const KEPT_FOR_INSTALLATION = { entries: 100_000, bytes: 128 * MIB };
 const MAX_CHANGES_BYTES = 32 * 1024;
 const SCAN_PAGE = 500;
 const MAX_SCANNED = 10_000;
@@ -72,9 +73,10 @@ export class AuditLog {
     const streams = [...ancestors, accountId].map(subtreeOf).concat(ownOf(accountId));
     const whole = subtreeOf(this.accounts.masterId);
     await Promise.all(
-      streams.map((name) =>
-        this.history.append(name, [line], name === whole ? KEPT_FOR_INSTALLATION : KEPT),
-      ),
+      streams.map((name) => {
+        const { entries, bytes } = name === whole ? KEPT_FOR_INSTALLATION : KEPT;
+        return this.history.append(name, [line], entries, bytes);
+      }),
     );
     // The id may be used again, under another parent. The ancestors keep their entries.
     const gone = action.changes.filter((it) => it.type === 'account' && it.action === 'deleted');
@@ -122,7 +124,8 @@ function subtreeOf(accountId: string): string {
 
 /** Of a change that is too large the values go first, then the paths, then the change itself. */
 function fit(changes: AuditedChange[]): Pick<AuditEntry, 'changes' | 'truncated'> {
-  const fits = (list: AuditedChange[]): boolean => JSON.stringify(list).length <= MAX_CHANGES_BYTES;
+  const fits = (list: AuditedChange[]): boolean =>
+    Buffer.byteLength(JSON.stringify(list)) <= MAX_CHANGES_BYTES;
   if (fits(changes)) return { changes };
   const pathsOnly = changes.map((each) => ({
     ...each,

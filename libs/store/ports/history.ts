@@ -2,8 +2,11 @@ import type { Page, PageRequest } from '#core';
 
 /** Named, capped lists of text: attempts, the audit record. */
 export interface History {
-  /** Adds entries, oldest first. None holds a line break. Only the newest `cap` stay readable. */
-  append(stream: string, entries: readonly string[], cap: number): Promise<void>;
+  /**
+   * Adds entries, oldest first. None holds a line break. Only the newest `cap` stay readable.
+   * Past `maxBytes` the entries of earlier calls go too, oldest first.
+   */
+  append(stream: string, entries: readonly string[], cap: number, maxBytes?: number): Promise<void>;
   /** Newest first. Each entry's `key` can start a page. */
   read(stream: string, page: PageRequest): Promise<Page<{ key: string; text: string }>>;
   drop(stream: string): Promise<void>;

@@ -10,9 +10,15 @@ const HIGH_WATER = 0.75;
 
 export function createHistory(session: Session): History {
   return {
-    async append(stream, entries, cap) {
+    async append(stream, entries, cap, maxBytes = 0) {
       if (entries.length === 0) return;
-      await session.run(APPEND_HISTORY, [stream, entries.join('\n'), entries.length, cap]);
+      await session.run(APPEND_HISTORY, [
+        stream,
+        entries.join('\n'),
+        entries.length,
+        cap,
+        maxBytes,
+      ]);
     },
 
     async read(stream, { limit, startKey }) {

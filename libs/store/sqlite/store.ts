@@ -41,9 +41,10 @@ export async function openSqliteStore({
     deadLetters: createDeadLetters(channel, wakeups, clock),
     events: createEventLog(channel, wakeups, clock),
     history: {
-      async append(stream, entries, cap) {
+      async append(stream, entries, cap, maxBytes) {
         if (entries.length === 0) return;
-        await ask('history.append', stream, entries.join('\n'), entries.length, cap, clock.now());
+        const lines = entries.join('\n');
+        await ask('history.append', stream, lines, entries.length, cap, clock.now(), maxBytes);
       },
       async read(stream, { limit, startKey }) {
         const start = readStartKey(startKey) ?? Infinity;

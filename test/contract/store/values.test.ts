@@ -33,6 +33,17 @@ describeStores((create, kind) => {
     );
   });
 
+  test('history past its bytes loses the oldest entries, but never the newest', async () => {
+    const { history } = store;
+    const kept = async () => (await history.read('b', { limit: 9 })).items.map(({ text }) => text);
+    for (const entry of ['1', '2', 'éé', '4']) await history.append('b', [entry], 9, 6);
+    expect(await kept()).toEqual(['4', 'éé', '2']);
+    await history.append('b', ['too long'], 9, 6);
+    expect(await kept()).toEqual(['too long']);
+    await history.append('b', ['6'], 9, 6);
+    expect(await kept()).toEqual(['6']);
+  });
+
   test('history is read newest first, in pages, up to exactly its cap', async () => {
     const { history } = store;
     for (const entries of [['a', 'b'], [], ['c', 'd', ''], ['f😀'], ['g']])

@@ -48,7 +48,7 @@ local function trim(name, upTo)
 end
 `;
 
-/** ARGV: the stream, its new lines, their number, the cap. */
+/** ARGV: the stream, its new lines, their number, the cap, the most bytes or 0. */
 export const APPEND_HISTORY = script<null>(
   'grows',
   CHUNKS,
@@ -64,6 +64,12 @@ call('ZADD', historyKey('names'), 0, name)
 if ages(name) then call('ZADD', historyKey('ages'), 'NX', now, name) end
 resize(name, #lines)
 if first > 1 then trim(name, int(first - 1)) end
+local maxBytes = tonumber(ARGV[5])
+while maxBytes > 0 and tonumber(call('HGET', stream, 'bytes')) > maxBytes do
+  local oldest = oldestChunk(name).last
+  if tonumber(oldest) == last then break end
+  trim(name, oldest)
+end
 `,
 );
 

@@ -12,17 +12,31 @@ const NAME_IN_RANGE = 'name >= ? AND name < CAST(? AS TEXT)';
 export class HistoryTable {
   constructor(private readonly db: Database) {}
 
-  append(name: string, lines: string, count: number, cap: number, now: number): void {
-    const stream = this.db.one<Stream>(
+  append(
+    name: string,
+    lines: string,
+    count: number,
+    cap: number,
+    now: number,
+    maxBytes = Infinity,
+  ): void {
+    const stream = this.db.one<Stream & { bytes: number }>(
       `INSERT INTO streams (name, first, last, bytes, oldest_at)
        VALUES (@name, max(1, @count - @cap + 1), @count, @bytes, @now)
        ON CONFLICT DO UPDATE SET
          first = max(first, last + @count - @cap + 1), last = last + @count, bytes = bytes + @bytes
-       RETURNING number, first, last`,
+       RETURNING number, first, last, bytes`,
       { name, count, cap, now, bytes: Buffer.byteLength(lines) },
     );
     this.db.run('INSERT INTO chunks VALUES (?, ?, ?, ?)', stream.number, stream.last, now, lines);
-    if (stream.first > 1) this.trim(stream.number, stream.first - 1);
+    let { bytes } = stream;
+    if (stream.first > 1) bytes -= this.trim(stream.number, stream.first - 1);
+    while (bytes > maxBytes) {
+      const sql = 'SELECT min(last) AS last FROM chunks WHERE stream = ?';
+      const { last } = this.db.one<{ last: number }>(sql, stream.number);
+      if (last === stream.last) break;
+      bytes -= this.trim(stream.number, last);
+    }
   }
 
   /** Newest first, from entry number `start`. */
