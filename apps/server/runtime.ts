@@ -82,7 +82,10 @@ async function assemble(
   return { ...base, ...inflow, ...outflow, ...access, ...editors };
 }
 
-async function start(parts: Parts, { node, zone, roles, configFile }: RuntimeSettings): Promise<void> {
+async function start(
+  parts: Parts,
+  { node, zone, roles, configFile }: RuntimeSettings,
+): Promise<void> {
   const { store, auditor, systemConfig, clock, logger } = parts;
   // First, so that no backlog goes out by settings that the file is about to replace.
   if (configFile) {

@@ -5,7 +5,7 @@ import { MASTER_KEY, startRelay } from '../support/relay.js';
 import { subscribed } from '../support/socket.js';
 import { createTenant, refusedFields } from '../support/tenants.js';
 
-const relay = await startRelay();
+const relay = await startRelay({ EDR_TRUST_PROXY: 'true' });
 const ada = { username: 'Ada', password: 'correct horse' };
 const logIn = (data) => relay.call('PUT', '/v2/user_auth', data, { key: null });
 
@@ -57,6 +57,22 @@ test('a run of guesses shuts out even the right password, and is announced once'
   expect(statuses.sort()).toEqual([...Array(10).fill(401), ...Array(4).fill(429)]);
   expect((await logIn(login)).status).toBe(429);
   expect((await socket.events()).map(({ data }) => data.event_type)).toEqual(['auth.failed']);
+});
+
+test('strangers cannot shut a user out of an address that they have logged in from', async () => {
+  const { login } = await withUser();
+  const from = async (address, password = login.password) => {
+    const options = { key: null, headers: { 'x-forwarded-for': address } };
+    return (await relay.call('PUT', '/v2/user_auth', { ...login, password }, options)).status;
+  };
+  const guessFrom = (address) =>
+    Promise.all(Array.from({ length: 10 }, () => from(address, 'guess')));
+  expect(await from('192.0.2.1')).toBe(201);
+  await guessFrom('192.0.2.2');
+  expect(await from('192.0.2.3')).toBe(429);
+  expect(await from('192.0.2.1')).toBe(201);
+  expect(await guessFrom('192.0.2.1')).toEqual(Array(10).fill(401));
+  expect(await from('192.0.2.1')).toBe(429);
 });
 
 test('the policy is inherited, and an imposed second factor stays on', async () => {

@@ -3,6 +3,7 @@ import { RateLimited, type Clock } from '#core';
 import type { Counters } from '#store';
 
 const MINUTE_MS = 60_000;
+const FAMILIAR_MS = 30 * 24 * 60 * MINUTE_MS;
 
 interface Limit {
   key: string;
@@ -20,7 +21,10 @@ export interface Guess {
   username?: string;
 }
 
-/** Bounds guessing across nodes. Past a limit no password is looked at, not even a right one. */
+/**
+ * Bounds guessing across nodes. Past a limit no password is looked at, not even a right one. The
+ * addresses that a user has logged in from share a second allowance, which strangers cannot use up.
+ */
 export class LoginLimits {
   constructor(
     private readonly counters: Counters,
@@ -29,10 +33,11 @@ export class LoginLimits {
 
   /** A guess is counted before it is tried, so parallel ones cannot slip past the limit. */
   async attempt<R>(guess: Guess, find: () => Promise<R | undefined>): Promise<R | undefined> {
+    const isFamiliar = (await this.counters.read(familiarKey(guess))).value > 0;
     const counted: Limit[] = [];
     let isWrong = false;
     try {
-      for (const limit of limitsOf(guess)) {
+      for (const limit of limitsOf(guess, isFamiliar)) {
         const { value, expiresAt = 0 } = await this.counters.add(limit.key, 1, limit.windowMs);
         counted.push(limit);
         if (value > limit.failures) {
@@ -50,6 +55,18 @@ export class LoginLimits {
     }
   }
 
+  /** After a whole login, second factor included. It counts for both forms of login. */
+  async remember(login: Required<Guess>): Promise<void> {
+    const keys = [familiarKey(login), familiarKey({ ...login, username: undefined })];
+    await Promise.all(
+      keys.map(async (key) => {
+        // A counter's time runs from when it was made.
+        await this.counters.remove(key);
+        await this.counters.add(key, 1, FAMILIAR_MS);
+      }),
+    );
+  }
+
   /** True once in each episode of failures of an address at an account. */
   async startsEpisode(clientIp: string, accountId: string): Promise<boolean> {
     const key = keyOf('episode', clientIp, accountId);
@@ -57,17 +74,27 @@ export class LoginLimits {
   }
 }
 
-function limitsOf({ clientIp, account, username }: Guess): Limit[] {
+function limitsOf({ clientIp, account, username }: Guess, isFamiliar: boolean): Limit[] {
   const short = { windowMs: 5 * MINUTE_MS, what: 'from this address' };
   const windowMs = 15 * MINUTE_MS;
+  const pool = isFamiliar ? 'familiar-' : '';
   return [
     { ...short, key: keyOf('address', clientIp), failures: 200 },
     { ...short, key: keyOf('visitor', clientIp, account), failures: 20 },
     // A wrong digest names no user, so those of an account share one allowance.
     username === undefined
-      ? { key: keyOf('digests', account), failures: 50, windowMs, what: 'with credentials' }
-      : { key: keyOf('user', account, username), failures: 10, windowMs, what: 'as this user' },
+      ? { key: keyOf(`${pool}digests`, account), failures: 50, windowMs, what: 'with credentials' }
+      : {
+          key: keyOf(`${pool}user`, account, username),
+          failures: 10,
+          windowMs,
+          what: 'as this user',
+        },
   ];
+}
+
+function familiarKey({ clientIp, account, username = '' }: Guess): string {
+  return keyOf('familiar', clientIp, account, username);
 }
 
 /** Hashed, because people type passwords into the wrong field. */

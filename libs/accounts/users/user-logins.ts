@@ -96,6 +96,7 @@ export class UserLogins {
       }
     }
     const login = await authenticator.issueToken(credentialOf(user), policy.token_auth_expiry_s);
+    await this.limits.remember({ clientIp, account: accountId, username: profile.username });
     await this.record({ ...who, status: 'success', message: 'logged in' });
     return login;
   }
