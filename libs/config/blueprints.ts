@@ -1,4 +1,5 @@
 import type { Destination } from '#delivery';
+import type { Usage } from '#sinks';
 import type { OutputPlan } from './outputs.js';
 import type { BackendDocument, StoredDestination, WebhookDocument } from './stored-destinations.js';
 import type { Tenancy } from './tenancy.js';
@@ -18,7 +19,12 @@ export function backendBlueprint(
   const limits = tenancy.limitsOf(accountId);
   const options = limits ? clamp(limits, OPTION_BOUNDS, document.options) : document.options;
   const policy = tenancy.policyOf(accountId, delivery);
-  const output = { type, options, usage: { tenant: limits !== undefined, retiring }, restarts };
+  const output = {
+    type,
+    options,
+    usage: { ...standingOf(accountId, tenancy), retiring },
+    restarts,
+  };
   return { kind: 'backend', name, accountId, enabled, bindings, policy, output };
 }
 
@@ -28,7 +34,7 @@ export function webhookBlueprint(
 ): Blueprint {
   const { enabled, delivery, retries, options, hook } = document;
   const policy = tenancy.policyOf(accountId, delivery);
-  const usage = { tenant: accountId !== tenancy.masterId, retiring, hookId: name, accountId };
+  const usage = { ...standingOf(accountId, tenancy), retiring, hookId: name, accountId };
   return {
     kind: 'webhook',
     name,
@@ -38,4 +44,8 @@ export function webhookBlueprint(
     policy: { ...policy, retry_schedule_ms: policy.retry_schedule_ms.slice(0, retries) },
     output: { options: { ...options, hook }, usage, restarts },
   };
+}
+
+function standingOf(accountId: string, tenancy: Tenancy): Usage {
+  return { tenant: accountId !== tenancy.masterId, tenantId: tenancy.tenantOf(accountId) };
 }

@@ -1,5 +1,6 @@
 import type { Writable } from 'node:stream';
 import type { Clock, EdrEvent, Logger, Schema } from '#core';
+import type { NameLookups } from './network/name-lookups.js';
 
 interface Answer {
   statusCode?: number;
@@ -93,6 +94,8 @@ export interface SinkEnvironment {
   isKazooBroker?: (url: URL) => boolean;
   /** Addresses and CIDR ranges that tenants may reach although they are not public. */
   allowNetworks?: readonly string[];
+  /** Rations the name lookups of tenants. */
+  lookups?: NameLookups;
   /** Sent as `User-Agent`. */
   userAgent: string;
   /** In place of the process's own streams. */
@@ -103,6 +106,8 @@ export interface SinkEnvironment {
 export interface Usage {
   /** Its owner is not the operator: the network guard applies, and nothing of the host is lent. */
   tenant?: boolean;
+  /** The child of the master that its owner is or lies below, whose share of lookups it uses. */
+  tenantId?: string;
   /** The signing secret before a rotation, which signs too until that time in Unix milliseconds. */
   retiring?: { secret: string; until: number };
 }

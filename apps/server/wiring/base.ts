@@ -3,7 +3,7 @@ import { openConfiguration, usesKazooBroker, type Configuration } from '#config'
 import type { Clock, Logger } from '#core';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
-import { sinkTypes, type SinkEnvironment } from '#sinks';
+import { NameLookups, sinkTypes, type SinkEnvironment } from '#sinks';
 import { installationIdOf } from '#sources';
 import { Replica, Sealer, type Store } from '#store';
 import type { RuntimeSettings } from '../settings.js';
@@ -41,6 +41,7 @@ export async function openBase(
     fileRoots,
     amqpUrl,
     allowNetworks,
+    lookups: new NameLookups(clock),
     userAgent: `edr-relay/${manifest.version}`,
     installationId: installationIdOf(accounts.masterId),
     isKazooBroker: (url) => usesKazooBroker(settings().sources, url, amqpUrl),

@@ -1,16 +1,11 @@
-import { lookup as systemLookup, type LookupAddress, type LookupAllOptions } from 'node:dns';
+import { lookup as systemLookup } from 'node:dns';
 import type { LookupFunction } from 'node:net';
 import { InvalidData } from '#core';
 import type { SinkEnvironment, Usage } from '../sink.js';
 import { isAddress, mayReach, readNetwork, type Network } from './addresses.js';
+import type { Resolver } from './name-lookups.js';
 
 const REMEDY = 'use a public one, or ask the operator to add its range to EDR_ALLOW_NETWORKS';
-
-export type Resolver = (
-  name: string,
-  options: LookupAllOptions,
-  callback: (error: NodeJS.ErrnoException | null, addresses: LookupAddress[]) => void,
-) => void;
 
 /**
  * Keeps a tenant's connections to `url` off private networks. An address is refused here, as
@@ -20,15 +15,15 @@ export type Resolver = (
 export function guardUrl(
   url: URL,
   path: string,
-  { allowNetworks = [] }: SinkEnvironment,
-  { tenant }: Usage,
+  { allowNetworks = [], lookups }: SinkEnvironment,
+  { tenant, tenantId = '' }: Usage,
 ): LookupFunction | undefined {
   if (!tenant) return undefined;
   const allowed = allowNetworks.map(readNetwork);
   if (isAddress(url.hostname) && !mayReach(url.hostname, allowed)) {
     throw InvalidData.at(path, 'network', `has an address that is not public; ${REMEDY}`);
   }
-  return guardedLookup(allowed);
+  return guardedLookup(allowed, lookups?.resolverFor(tenantId));
 }
 
 /** The socket dials what this answers, so a name cannot change between the check and the dial. */
