@@ -1,5 +1,6 @@
 import { EdrClient } from '#client';
-import { backend, statusBecomes } from '../support/backends.js';
+import { backend, httpBackend, statusBecomes } from '../support/backends.js';
+import { startReceiver } from '../support/receiver.js';
 import { MASTER_KEY, startRelay } from '../support/relay.js';
 import { createTenant } from '../support/tenants.js';
 
@@ -67,6 +68,26 @@ test.each([
   expect((await publish({ event_type: id, body: { pair: ['a'] } })).status).toBe(202);
   const { data } = await publish({ event_type: id, body: { pair: [1] } });
   expect(Object.keys(data)).toEqual(['body.pair.0']);
+});
+
+test('a sample keeps its digits and key order when it is read, merged and sent', async () => {
+  const body = '{"n":7615917337495251231,"x":1.10,"10":2,"2":3}';
+  const path = '/v2/webhooks/exact';
+  const textOf = async (...request) => (await relay.call(...request)).text;
+  const created = await textOf('PUT', '/v2/webhooks', `{"id": "exact", "sample": ${body}}`);
+  expect(created).toContain(`"sample":${body}`);
+  expect(await textOf('PATCH', path, { description: 'edited' })).toContain(`"sample":${body}`);
+  await relay.ok('PATCH', path, '{"data": {"sample": {"10": null, "m": {"k": 1e400}}}}');
+  const merged = '{"n":7615917337495251231,"x":1.10,"2":3,"m":{"k":1e400}}';
+  expect(await textOf('GET', path)).toContain(`"sample":${merged}`);
+
+  await relay.ok('POST', path, `{"sample": [${body}, {}]}`);
+  expect(await textOf('GET', '/v2/webhooks/samples/webhooks_exact')).toContain(`[${body},{}]`);
+  const receiver = await startReceiver();
+  await relay.register(httpBackend('exact', receiver.url));
+  await relay.ok('POST', '/v2/backends/exact/test', { event_type: 'exact' });
+  expect(receiver.requests[0].text).toContain(`"body":${body}`);
+  expect(await textOf('PATCH', path, { sample: null })).not.toContain('sample');
 });
 
 test("the service's own events are held to no schema", async () => {

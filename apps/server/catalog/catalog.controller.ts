@@ -1,6 +1,16 @@
 import { Controller } from '@nestjs/common';
 import { Catalog } from '#config';
-import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
+import type { Versioned } from '#store';
+import {
+  Input,
+  JsonText,
+  Route,
+  created,
+  document,
+  page,
+  type Answer,
+  type Call,
+} from '../http/index.js';
 
 const TYPES = '/v2/webhooks';
 const path = `${TYPES}/:id`;
@@ -8,6 +18,11 @@ const READ = { method: 'GET', permission: 'read' } as const;
 const response = { data: 'EventType', form: 'document' } as const;
 const OPERATOR = { path, permission: 'admin', system: true, response } as const;
 const WRITE = { ...OPERATOR, request: 'EventTypeInput' } as const;
+
+const asText = (type: Versioned<string>): Versioned<JsonText> => ({
+  ...type,
+  value: new JsonText(type.value),
+});
 
 @Controller()
 export class CatalogController {
@@ -40,12 +55,14 @@ export class CatalogController {
     response: { data: 'SampleBody', form: 'list' },
   })
   samples(@Input() call: Call): Answer {
-    return page({ items: this.catalog.samples(call.param('id')) });
+    return page({
+      items: this.catalog.samples(call.param('id')).map((body) => new JsonText(body)),
+    });
   }
 
   @Route({ ...READ, path, summary: 'Read an event type', response })
   read(@Input() call: Call): Answer {
-    return document(this.catalog.read(call.param('id')));
+    return document(asText(this.catalog.read(call.param('id'))));
   }
 
   @Route({
@@ -55,22 +72,28 @@ export class CatalogController {
     summary: 'Add an event type',
     response: { ...response, status: 201 },
   })
-  async create(@Input() { data }: Call): Promise<Answer> {
-    return created(await this.catalog.create(data));
+  async create(@Input() { data, request }: Call): Promise<Answer> {
+    return created(asText(await this.catalog.create(data, request.bodyText)));
   }
 
   @Route({ ...WRITE, method: ['POST', 'PUT'], summary: 'Replace an event type' })
   async replace(@Input() call: Call): Promise<Answer> {
-    return document(await this.catalog.replace(call.param('id'), call.data, call.ifMatch));
+    const { data, request, ifMatch } = call;
+    return document(
+      asText(await this.catalog.replace(call.param('id'), data, request.bodyText, ifMatch)),
+    );
   }
 
   @Route({ ...WRITE, method: 'PATCH', summary: 'Change parts of an event type' })
   async merge(@Input() call: Call): Promise<Answer> {
-    return document(await this.catalog.merge(call.param('id'), call.data, call.ifMatch));
+    const { data, request, ifMatch } = call;
+    return document(
+      asText(await this.catalog.merge(call.param('id'), data, request.bodyText, ifMatch)),
+    );
   }
 
   @Route({ ...OPERATOR, method: 'DELETE', summary: 'Remove an event type from the catalog' })
   async remove(@Input() call: Call): Promise<Answer> {
-    return document(await this.catalog.remove(call.param('id'), call.ifMatch));
+    return document(asText(await this.catalog.remove(call.param('id'), call.ifMatch)));
   }
 }

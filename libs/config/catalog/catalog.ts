@@ -3,12 +3,17 @@ import type { EventInput, Page, PageRequest } from '#core';
 import { Collection, checkRevision, type Replica, type Versioned } from '#store';
 import { compileBodySchema, type BodyCheck } from './body-schema.js';
 import { BUILT_IN_TYPES } from './built-in/all.js';
-import { readEventType, samplesIn, type EventType, type EventTypeSummary } from './event-type.js';
+import { eventTypeText, readEventType, sampleTextOf, withSampleText } from './event-type.js';
+import type { EventTypeSummary, StoredEventType } from './event-type.js';
+import { bodiesIn, mergeText, sampleTextIn } from './sample-text.js';
 
-const EVENT_TYPES = new Collection<EventType>('event_types');
+const EVENT_TYPES = new Collection<StoredEventType>('event_types');
 const SAMPLE_PREFIX = 'webhooks_';
 
-/** The event types that the operator describes to tenants, and the schemas of their bodies. */
+/**
+ * The event types that the operator describes to tenants, and the schemas of their bodies. Types
+ * and samples come out as JSON text, and a change takes the `text` that its data was parsed from.
+ */
 export class Catalog {
   /** Only of the types that have a schema. Each is compiled when it is first needed. */
   private readonly checks = new Map<string, BodyCheck>();
@@ -51,8 +56,8 @@ export class Catalog {
   /** The type's first sample body, as JSON text. */
   sampleOf(eventType: string): string | undefined {
     const type = this.replica.get(EVENT_TYPES, eventType)?.value;
-    const [first] = type ? samplesIn(type) : [];
-    return first && JSON.stringify(first);
+    const sample = type && sampleTextOf(type);
+    return sample && bodiesIn(sample)[0];
   }
 
   list(page: PageRequest): Page<EventTypeSummary> {
@@ -70,58 +75,84 @@ export class Catalog {
     return pageOf(ids, (id) => id, page);
   }
 
-  samples(sampleId: string): object[] {
+  samples(sampleId: string): string[] {
     const type = this.types().find(({ id }) => SAMPLE_PREFIX + id === sampleId);
-    if (type?.sample) return samplesIn(type);
+    const sample = type && sampleTextOf(type);
+    if (sample) return bodiesIn(sample);
     throw new NotFound(`there is no such sample; its id is ${SAMPLE_PREFIX} and an event type`);
   }
 
-  read(id: string): Versioned<EventType> {
-    const type = this.replica.get(EVENT_TYPES, id);
-    if (!type) throw new NotFound('the catalog has no such event type');
-    return type;
+  read(id: string): Versioned<string> {
+    return shown(this.find(id));
   }
 
-  async create(data: unknown): Promise<Versioned<EventType>> {
-    const type = readEventType(data);
+  async create(data: unknown, text: string | undefined): Promise<Versioned<string>> {
+    const type = withSampleText(readEventType(data), sampleTextIn(text));
     return this.replica.update((transaction) => {
       if (this.replica.get(EVENT_TYPES, type.id)) {
         throw new Conflict('the catalog has this event type already; edit it instead');
       }
-      return transaction.put(EVENT_TYPES, type.id, type);
+      return shown(transaction.put(EVENT_TYPES, type.id, type));
     });
   }
 
-  replace(id: string, data: unknown, ifMatch?: string): Promise<Versioned<EventType>> {
-    return this.edit(id, ifMatch, () => data);
+  replace(
+    id: string,
+    data: unknown,
+    text: string | undefined,
+    ifMatch?: string,
+  ): Promise<Versioned<string>> {
+    return this.edit(id, ifMatch, () =>
+      withSampleText(readEventType(data, id), sampleTextIn(text)),
+    );
   }
 
-  merge(id: string, patch: unknown, ifMatch?: string): Promise<Versioned<EventType>> {
-    return this.edit(id, ifMatch, (current) => mergePatch(current, patch));
+  merge(
+    id: string,
+    patch: unknown,
+    text: string | undefined,
+    ifMatch?: string,
+  ): Promise<Versioned<string>> {
+    return this.edit(id, ifMatch, (stored) => {
+      const { sampleText, ...current } = stored;
+      const type = readEventType(mergePatch(current, patch), id);
+      const change = sampleTextIn(text);
+      return withSampleText(type, change ? mergeText(sampleTextOf(stored), change) : sampleText);
+    });
   }
 
-  remove(id: string, ifMatch?: string): Promise<Versioned<EventType>> {
+  remove(id: string, ifMatch?: string): Promise<Versioned<string>> {
     return this.replica.update((transaction) => {
-      const current = this.read(id);
+      const current = this.find(id);
       checkRevision(current.revision, ifMatch);
       transaction.remove(EVENT_TYPES, id);
-      return current;
+      return shown(current);
     });
   }
 
   private edit(
     id: string,
     ifMatch: string | undefined,
-    change: (current: EventType) => unknown,
-  ): Promise<Versioned<EventType>> {
+    change: (current: StoredEventType) => StoredEventType,
+  ): Promise<Versioned<string>> {
     return this.replica.update((transaction) => {
-      const current = this.read(id);
+      const current = this.find(id);
       checkRevision(current.revision, ifMatch);
-      return transaction.put(EVENT_TYPES, id, readEventType(change(current.value), id));
+      return shown(transaction.put(EVENT_TYPES, id, change(current.value)));
     });
   }
 
-  private types(): EventType[] {
+  private find(id: string): Versioned<StoredEventType> {
+    const type = this.replica.get(EVENT_TYPES, id);
+    if (!type) throw new NotFound('the catalog has no such event type');
+    return type;
+  }
+
+  private types(): StoredEventType[] {
     return [...this.replica.all(EVENT_TYPES).values()].map(({ value }) => value);
   }
+}
+
+function shown(type: Versioned<StoredEventType>): Versioned<string> {
+  return { ...type, value: eventTypeText(type.value) };
 }

@@ -15,6 +15,11 @@ export interface EventType extends EventTypeSummary {
   schema?: Schema;
 }
 
+export interface StoredEventType extends EventType {
+  /** `sample` as it was written, where printing the parsed one would give other text. */
+  sampleText?: string;
+}
+
 /** These mean something else in a path or in a webhook's `hook`. */
 const RESERVED_IDS = ['samples', 'all', '.', '..'];
 
@@ -43,6 +48,22 @@ export function readEventType(input: unknown, knownId?: string): EventType {
   return type;
 }
 
-export function samplesIn({ sample = [] }: EventType): object[] {
+export function withSampleText(type: EventType, sampleText?: string): StoredEventType {
+  const isPlain = !type.sample || !sampleText || sampleText === JSON.stringify(type.sample);
+  return isPlain ? type : { ...type, sampleText };
+}
+
+export function sampleTextOf({ sample, sampleText }: StoredEventType): string | undefined {
+  return sampleText ?? (sample && JSON.stringify(sample));
+}
+
+/** The type as JSON text, with its sample as it was written. */
+export function eventTypeText(stored: StoredEventType): string {
+  const rest = JSON.stringify({ ...stored, sample: undefined, sampleText: undefined });
+  const sample = sampleTextOf(stored);
+  return sample ? `${rest.slice(0, -1)},"sample":${sample}}` : rest;
+}
+
+function samplesIn({ sample = [] }: EventType): object[] {
   return [sample].flat();
 }
