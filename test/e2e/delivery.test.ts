@@ -117,6 +117,22 @@ test('dead letters are listed, replayed and discarded', async () => {
   await statusBecomes(relay, 'dead', { matched: 4, delivered: 3, discarded: 1, dead: 0 });
 });
 
+test('ids in the query select dead letters, and are never taken for all', async () => {
+  await setUp('chosen', () => 500, { ...QUICK, retry_schedule_ms: [], disable_disabler: true });
+  await relay.publish(numbered('chosen', 3));
+  await statusBecomes(relay, 'chosen', { dead: 3 });
+  const path = '/v2/backends/chosen/dead_letters';
+  const [a, b] = (await relay.ok('GET', path)).map(({ id }) => id);
+
+  for (const query of [`id=${a}`, `ids[]=${a}`, `ids=${a}&ids=${b}`]) {
+    expect((await relay.call('DELETE', `${path}?${query}`)).status).toBe(400);
+  }
+  expect((await relay.call('DELETE', `${path}?ids=${a}`, { ids: [b] })).status).toBe(400);
+  expect(await relay.ok('POST', `${path}/replay?ids=`)).toEqual({ replayed: 0 });
+  expect(await relay.ok('DELETE', `${path}?ids=${a},${b}`)).toEqual({ discarded: 2 });
+  await statusBecomes(relay, 'chosen', { dead: 1, discarded: 2 });
+});
+
 test('Retry-After pauses the whole lane', async () => {
   const receiver = await setUp('busy', undefined, QUICK);
   const times = [];

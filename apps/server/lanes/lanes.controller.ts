@@ -4,6 +4,7 @@ import type { Attempt, DestinationStatus } from '#delivery';
 import { withEvent } from '../events/event-text.js';
 import { Input, Route, page } from '../http/index.js';
 import type { Answer, Call, JsonText, Method, RouteSpec, Success } from '../http/index.js';
+import { selectionOf } from './dead-letter-selection.js';
 import { DestinationFinder } from './destination-finder.js';
 
 export const RESULTS = ['success', 'failure'] as const;
@@ -69,7 +70,7 @@ function lanesController(bases: string[], system: boolean): Type {
       ...SELECTION,
     })
     replayDeadLetters(@Input() call: Call): Promise<object> {
-      return this.actions.replayDeadLetters(this.finder.find(call), call.data);
+      return this.actions.replayDeadLetters(this.finder.find(call), selectionOf(call));
     }
 
     @Route({
@@ -78,7 +79,7 @@ function lanesController(bases: string[], system: boolean): Type {
       action: 'discard',
     })
     discardDeadLetters(@Input() call: Call): Promise<object> {
-      return this.actions.discardDeadLetters(this.finder.find(call), call.data);
+      return this.actions.discardDeadLetters(this.finder.find(call), selectionOf(call));
     }
 
     @Route({
