@@ -1,3 +1,5 @@
+import { mkdirSync, rmdirSync } from 'node:fs';
+import { join } from 'node:path';
 import {
   QUICK,
   bulky,
@@ -37,7 +39,21 @@ async function expectRefusals(node) {
 const allReady = () =>
   Promise.all(nodes.map((node) => eventually(() => node.ok('GET', '/readyz'))));
 
+/** Redis then refuses writes with MISCONF, as it does when its disk is full. */
+async function failToSave() {
+  mkdirSync(join(redis.dir, 'dump.rdb'));
+  await redis.command('CONFIG', 'SET', 'save', '3600 1');
+  await redis.command('BGSAVE');
+  await eventually(() => expect(redis.command('DEL', 'probe')).rejects.toThrow('MISCONF'));
+}
+
+async function saveAgain() {
+  rmdirSync(join(redis.dir, 'dump.rdb'));
+  await redis.command('CONFIG', 'SET', 'save', '');
+}
+
 test.each([
+  ['unable-to-save', failToSave, saveAgain],
   ['restarted', () => redis.stop(), () => redis.start()],
   ['killed', () => redis.kill(), () => redis.start()],
   ['frozen', () => redis.freeze(), () => redis.thaw()],
