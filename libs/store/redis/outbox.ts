@@ -13,6 +13,8 @@ export interface OutboxParts {
   claims: Claims;
   notices: Notices;
   onResync: Listeners;
+  /** Throws while a delivery might be sent by configuration that has been replaced. */
+  checkCurrent: () => void;
   clock: Clock;
   logger: Logger;
 }
@@ -22,6 +24,7 @@ export function createOutbox({
   claims,
   notices,
   onResync,
+  checkCurrent,
   clock,
   logger,
 }: OutboxParts): Outbox {
@@ -51,8 +54,14 @@ export function createOutbox({
 
   return {
     append: (append) => appender.append(append),
-    claim: (lane, request) => claims.claim(lane, request),
-    claimProbe: (lane, ordered) => claims.claimProbe(lane, ordered),
+    async claim(lane, request) {
+      checkCurrent();
+      return claims.claim(lane, request);
+    },
+    async claimProbe(lane, ordered) {
+      checkCurrent();
+      return claims.claimProbe(lane, ordered);
+    },
     settle: (lane, settlements) => claims.settle(lane, settlements),
 
     hasten: (lane) =>

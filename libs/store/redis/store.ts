@@ -111,9 +111,10 @@ async function assemble(
     notices.link.close();
   }
 
+  const { documents, checkCurrent } = createDocuments(session, notices, onResync);
   const ports: Omit<Store, 'transfer'> = {
-    documents: createDocuments(session, notices, onResync),
-    outbox: createOutbox({ session, claims, notices, onResync, clock, logger }),
+    documents,
+    outbox: createOutbox({ session, claims, notices, onResync, checkCurrent, clock, logger }),
     deadLetters: createDeadLetters(session),
     events: createEventLog(session),
     history: createHistory(session),

@@ -1,4 +1,4 @@
-import type { Clock, Listeners } from '#core';
+import { Unavailable, type Clock, type Listeners } from '#core';
 import type { Cell, Cells, Count, Counters } from '../ports/coordination.js';
 import type { DocumentChange, Documents } from '../ports/documents.js';
 import {
@@ -14,20 +14,37 @@ import {
 import type { Notices } from './notices.js';
 import type { Session } from './session.js';
 
+export interface FollowedDocuments {
+  documents: Documents;
+  /** Throws from the loss of a connection until whoever follows the documents has read them again. */
+  checkCurrent: () => void;
+}
+
 export function createDocuments(
   session: Session,
   notices: Notices,
   onResync: Listeners,
-): Documents {
+): FollowedDocuments {
   // Redis may have lost commits while it was away, and then its list of changes proves nothing.
   let resyncs = 0;
   let resynced = 0;
+  let isCutOff = false;
+  let isFollowed = false;
+  for (const link of [session.link, notices.link]) link.onDown.add(() => (isCutOff = true));
   onResync.add(() => {
+    isCutOff = false;
     resyncs++;
     notices.documents.notify();
   });
 
-  return {
+  function checkCurrent(): void {
+    if (!isFollowed || (!isCutOff && resyncs === resynced)) return;
+    // The read after the reconnect may have failed.
+    if (!isCutOff) notices.documents.notify();
+    throw new Unavailable('the configuration must be read again first');
+  }
+
+  const documents: Documents = {
     async changesSince(since) {
       const seen = resyncs;
       const [revision, complete, rows] = await session.run(CHANGES, [
@@ -45,8 +62,12 @@ export function createDocuments(
       return (await session.run(COMMIT, [revision, ...pairs])) === 1;
     },
 
-    onChange: (listener) => notices.documents.add(listener),
+    onChange(listener) {
+      isFollowed = true;
+      return notices.documents.add(listener);
+    },
   };
+  return { documents, checkCurrent };
 }
 
 export function createCells(session: Session, notices: Notices, onResync: Listeners): Cells {

@@ -127,6 +127,21 @@ test('a claim and a lease whose replies were lost are given back', async () => {
   expect(await lane.counts()).toMatchObject({ delivered: 1 });
 });
 
+test('after a reconnect a node claims nothing until it has read the configuration again', async () => {
+  const node = await site.open({ ...patient, url: proxy.url, runsJobs: false });
+  const lane = await new TestLane(node).add(1);
+  let prompts = 0;
+  node.documents.onChange(() => prompts++);
+  proxy.cut();
+  await eventually(() => expect(prompts).toBe(1));
+
+  await expect(lane.claim()).rejects.toThrow('configuration must be read again');
+  await expect(node.outbox.claimProbe(lane.name, false)).rejects.toThrow(Unavailable);
+  expect(prompts).toBe(3);
+  await node.documents.changesSince(0);
+  expect(numbers(await lane.claim())).toEqual([1]);
+});
+
 test('a job runs on one node at a time, and never on one that runs no jobs', async () => {
   const runs: string[] = [];
   for (const runsJobs of [true, true, false]) {
