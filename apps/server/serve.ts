@@ -3,7 +3,7 @@ import { isIPv6 } from 'node:net';
 import { setFlagsFromString } from 'node:v8';
 import { destination, pino } from 'pino';
 import type { MainKey } from '#accounts';
-import { errorCode, errorMessage, systemClock, type Logger } from '#core';
+import { atMost, errorCode, errorMessage, systemClock, type Logger } from '#core';
 import { WrongSecretKey } from '#store';
 import { createApp, type App } from './app.js';
 import { readCertificate, reloadCertificate } from './certificate.js';
@@ -11,6 +11,9 @@ import { DataFolder } from './data-folder.js';
 import { greeting } from './greeting.js';
 import { openRuntime, type Runtime } from './runtime.js';
 import { StartError, readSettings, type SettingValues, type Settings } from './settings.js';
+
+/** Without a store nothing can be settled, so a stop has little to wait for. */
+const FAILED_STOP_MS = 1000;
 
 export interface RunningServer {
   url: string;
@@ -20,18 +23,22 @@ export interface RunningServer {
   keyFile?: string;
   /** True at the one start that should show the key. */
   isKeyNew: boolean;
+  /** Resolves, with the cause, if the store stops for good. */
+  failed: Promise<Error>;
   /** Those of file backends and traces, and the TLS certificate. */
   reopenFiles(): void;
   /** Stops intake and finishes what is in flight. */
   close(): Promise<void>;
 }
 
-/** Runs the server until a signal stops it. A start that fails is one line and exit code 1. */
+/** Runs the server until a signal stops it. A failed start or store is one line and exit code 1. */
 export async function serve(values: SettingValues): Promise<void> {
   // On a large machine V8 lets the heap grow to four times what is live before it collects.
   setFlagsFromString('--heap-growing-percent=50');
   // Heard from the outset, so that a signal during the start also ends in a clean stop.
-  const stopAsked = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+  const stopAsked = new Promise<void>((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve());
+  });
   let server: RunningServer | undefined;
   process.on('SIGHUP', () => server?.reopenFiles());
   try {
@@ -43,8 +50,12 @@ export async function serve(values: SettingValues): Promise<void> {
     process.exitCode = 1;
     return;
   }
-  await stopAsked;
-  await server.close();
+  const failure = await Promise.race([stopAsked, server.failed]);
+  if (!failure) return server.close();
+  // Ending is what makes a supervisor start a new process, which takes up all that was accepted.
+  process.stderr.write(`edr: ${failure.message}; no accepted event is lost, so start it again\n`);
+  await atMost(systemClock, FAILED_STOP_MS, Promise.allSettled([server.close()]));
+  process.exit(1);
 }
 
 export async function startServer(
@@ -75,6 +86,7 @@ export async function startServer(
     return {
       url,
       ...key,
+      failed: runtime.store.failed,
       reopenFiles() {
         runtime.reopenFiles();
         if (tls) reloadCertificate(server, tls, logger);

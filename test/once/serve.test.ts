@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, readdirSync, statSync } from 'node:fs';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { rawRequest } from '../support/raw-request.js';
@@ -113,4 +114,14 @@ test('the command that a start prints works when pasted', async () => {
     env: { PATH: process.env.PATH },
   });
   expect(JSON.parse(stdout)).toMatchObject({ status: 'success', data: { duplicate: false } });
+});
+
+test("when the store's thread dies the server says so and exits 1", async () => {
+  const preload = join(scratchDir(), 'end-thread.cjs');
+  writeFileSync(preload, "process.on('worker', (w) => process.on('SIGUSR2', () => w.terminate()))");
+  const relay = await startRelay({ NODE_OPTIONS: `--require "${preload}"` });
+  relay.process.kill('SIGUSR2');
+  expect(await once(relay.process, 'close')).toEqual([1, null]);
+  expect(relay.output).toMatch(/^edr: the store has stopped: .* start it again$/m);
+  expect(existsSync(join(relay.dataDir, 'url'))).toBe(false);
 });

@@ -33,6 +33,8 @@ export interface Store {
   readonly nodes: Nodes;
   readonly broadcast: Broadcast;
   readonly transfer: Transfer;
+  /** Resolves, with the cause, if the store stops for good. Only a new process can use it then. */
+  readonly failed: Promise<Error>;
   info(): Promise<StoreInfo>;
   /** Resolves if the store can take events now. */
   checkWritable(): Promise<void>;

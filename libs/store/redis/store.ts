@@ -126,6 +126,8 @@ async function assemble(
     jobs: runsJobs ? jobs : { every: () => Promise.resolve() },
     nodes,
     broadcast,
+    // Lost connections are made again, however long that takes.
+    failed: new Promise(() => undefined),
     info: () => describeStore(session),
     checkWritable: async () => void (await session.run(CHECK_WRITABLE)),
     close: () => (closed ??= close()),

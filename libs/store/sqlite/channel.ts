@@ -22,7 +22,9 @@ export function startWorker(dataDir: string): Worker {
 export class Channel {
   /** Settles when the worker has opened the file, or could not. */
   readonly opened: Promise<unknown>;
-  private readonly exited: Promise<void>;
+  /** Resolves if the worker ends without being asked to. */
+  readonly failed: Promise<Error>;
+  private readonly exited: Promise<Error>;
   private readonly waiters: Waiter[] = [];
   private readonly longJobs = new Set<Promise<unknown>>();
   private unsent: Call[] = [];
@@ -38,13 +40,18 @@ export class Channel {
     worker.on('message', (answers: Answer[]) => this.receive(answers));
     worker.on('error', (error) => {
       cause = errorMessage(error);
-      logger.error({ error: cause }, 'the store has stopped; restart the server');
+      logger.error({ error: cause }, 'the store has stopped');
     });
     this.exited = new Promise((resolve) => {
       worker.on('exit', () => {
         this.death = new Unavailable(`the store has stopped: ${cause}`);
         for (const waiter of this.waiters.splice(0)) waiter.reject(this.death);
-        resolve();
+        resolve(this.death);
+      });
+    });
+    this.failed = new Promise((resolve) => {
+      void this.exited.then((death) => {
+        if (!this.closing) resolve(death);
       });
     });
   }
@@ -61,11 +68,11 @@ export class Channel {
   }
 
   close(): Promise<void> {
-    this.closing ??= Promise.allSettled(this.longJobs).then(() => {
+    this.closing ??= Promise.allSettled(this.longJobs).then(async () => {
       this.worker.ref();
       this.flush();
       this.worker.postMessage('close' satisfies Request);
-      return this.exited;
+      await this.exited;
     });
     return this.closing;
   }

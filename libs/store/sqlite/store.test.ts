@@ -136,5 +136,6 @@ test('when the worker dies, callers are refused rather than left waiting', async
   void worker.terminate();
   await expect(channel.ask('space.info')).rejects.toThrow(Unavailable);
   await expect(channel.ask('space.info')).rejects.toThrow('the store has stopped');
+  expect((await channel.failed).message).toBe('the store has stopped: its thread ended');
   await channel.close();
 });

@@ -80,6 +80,7 @@ export async function openSqliteStore({
     nodes: new LocalNodes(),
     broadcast: noBroadcast,
     transfer: createTransfer(ask, clock),
+    failed: channel.failed,
     info: () => ask('space.info'),
     checkWritable: () => ask('space.checkWritable'),
     close() {
