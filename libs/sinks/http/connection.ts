@@ -1,5 +1,6 @@
 import { Socket } from 'node:net';
 import { Client, type Dispatcher, type buildConnector } from 'undici';
+import type { Clock } from '#core';
 import type { HttpRequest } from './request.js';
 
 // The attempt's deadline is the only limit, which also spares undici's timers.
@@ -15,14 +16,29 @@ export class Connection {
   private readonly client: Client;
   private socket?: Socket;
 
-  constructor(origin: string, dial: buildConnector.connector) {
+  constructor(
+    origin: string,
+    dial: buildConnector.connector,
+    { clock, connectTimeoutMs }: { clock: Clock; connectTimeoutMs: number },
+  ) {
     this.client = new Client(origin, {
       ...NO_TIMEOUTS,
       keepAliveTimeout: KEEP_ALIVE_MS,
       connect: (options, callback) => {
         this.isReused = false;
+        let isDialling = true;
+        const giveUp = (): void => {
+          const message = `could not connect within ${connectTimeoutMs} ms`;
+          if (isDialling) this.socket?.destroy(new Error(message));
+        };
+        // After a stall of this process, a connection that was made meanwhile is heard of first.
+        const cancel = clock.after(connectTimeoutMs, () => setImmediate(giveUp));
         // undici has no way to stop a dial, but its connector returns the socket.
-        const socket: unknown = dial(options, callback);
+        const socket: unknown = dial(options, (...result) => {
+          isDialling = false;
+          cancel();
+          callback(...result);
+        });
         this.socket = socket instanceof Socket ? socket : undefined;
       },
     });

@@ -37,9 +37,10 @@ export class Transport implements Connections {
   private isClosed = false;
 
   constructor(private readonly settings: TransportSettings) {
-    const { url, lookup, tls, connectTimeoutMs } = settings;
+    const { url, lookup, tls } = settings;
     this.connector = buildConnector({
-      timeout: connectTimeoutMs,
+      // Its own timer is coarse, and may ring a second late. `Connection` keeps the time.
+      timeout: 0,
       lookup,
       rejectUnauthorized: tls.rejectUnauthorized,
       secureContext: url.protocol === 'https:' ? createSecureContext(tls) : undefined,
@@ -61,7 +62,7 @@ export class Transport implements Connections {
   }
 
   dial(): Connection {
-    const connection = new Connection(this.settings.url.origin, this.connector);
+    const connection = new Connection(this.settings.url.origin, this.connector, this.settings);
     this.all.add(connection);
     return connection;
   }

@@ -219,11 +219,16 @@ describe('connections', () => {
     await eventually(() => expect(proxy.connectionCount()).toBe(0), 10_000);
   });
 
-  test('connect_timeout ends a handshake that hangs', async () => {
+  test('connect_timeout ends a handshake that hangs, on time', async () => {
     const proxy = await startTcpProxy((await startReceiver()).url);
     proxy.mode = 'swallow';
-    const sink = openSink('http', { url: proxy.url.replace('http', 'https'), connect_timeout: 20 });
-    expect((await sendOne(sink)).reason).toMatch(/timeout: 20ms/);
+    const clock = new FakeClock();
+    const url = proxy.url.replace('http', 'https');
+    const { sink } = await setUp(undefined, { url, connect_timeout: 20 }, { clock });
+    const outcome = sendOne(sink);
+    await eventually(() => expect(proxy.swallowedBytes).toBeGreaterThan(0));
+    clock.advance(20);
+    expect((await outcome).reason).toBe('could not connect within 20 ms');
   });
 
   test('TLS checks the receiver unless told not to, and shows a client certificate', async () => {
