@@ -10,7 +10,13 @@ import { DestinationFinder } from './destination-finder.js';
 export const RESULTS = ['success', 'failure'] as const;
 export const RESULT = { type: 'string', enum: RESULTS, description: 'Only those that ended so.' };
 
-const SELECTION = { request: 'DeadLetterSelection', optionalBody: true } as const;
+const SELECTION = {
+  request: 'DeadLetterSelection',
+  optionalBody: true,
+  query: {
+    ids: { type: 'string', description: 'The ids, between commas, in place of those in the body.' },
+  },
+} as const;
 
 /** The routes that every destination has, below `bases`. */
 function lanesController(bases: string[], system: boolean): Type {
