@@ -5,7 +5,7 @@ import type { Destination, Destinations } from './destination.js';
 import type { HealthBoard } from './health/health-board.js';
 import { afterNewOutput, enabledByHand } from './health/health.js';
 import type { LaneContext } from './lane/context.js';
-import { Lane } from './lane/lane.js';
+import { Lane, isOrdered } from './lane/lane.js';
 import { unroutedCounter } from './lane/ledger.js';
 import { Traffic } from './lane/traffic.js';
 
@@ -104,8 +104,9 @@ export class Engine implements DestinationControl {
     const isNewOutput = after.output !== before?.output;
     const wasEnabled = before && !before.enabled && after.enabled;
     if (before && isNewOutput) health.of(key).apply(afterNewOutput);
-    if (wasEnabled) {
-      health.of(key).apply(enabledByHand);
+    if (wasEnabled) health.of(key).apply(enabledByHand);
+    // A mended output must not stand idle behind a head whose next try is hours away.
+    if (wasEnabled || (before && isNewOutput && isOrdered(after))) {
       this.inBackground(store.outbox.hasten(key), 'could not hasten waiting retries');
     }
     // A lane may also be owed work that was announced before this node knew the destination.

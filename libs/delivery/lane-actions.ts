@@ -47,6 +47,8 @@ export class LaneActions {
       }
       const letter = await store.deadLetters.skip(key, 'skipped by hand');
       if (letter) {
+        // The rest of the head's batch would wait for the retry that they shared with it.
+        await store.outbox.hasten(key);
         await health.change(key, afterSkip);
         return reportOf(letter, destination);
       }

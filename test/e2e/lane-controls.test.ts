@@ -60,6 +60,27 @@ test('skipping the head lets an ordered lane go on', async () => {
   }
 });
 
+test('skipping the head of a batch lets the rest of that batch go on', async () => {
+  const delivery = { ordered: true, retry_schedule_ms: [3_600_000] };
+  const batch = { max_events: 3, max_wait_ms: 20 };
+  await setUp('clogged', ({ text }) => (text.includes('"n":0') ? 500 : 200), delivery, { batch });
+  await relay.publish(numbered('clogged', 5));
+  await statusBecomes(relay, 'clogged', { failure_count: 1 });
+  await relay.ok('POST', '/v2/backends/clogged/skip');
+  await statusBecomes(relay, 'clogged', { delivered: 4, dead: 1 });
+});
+
+test("an ordered lane whose options are mended does not wait for its head's retry", async () => {
+  const delivery = { ordered: true, retry_schedule_ms: [3_600_000] };
+  const receiver = await setUp('mended', ({ url }) => (url === '/right' ? 200 : 404), delivery);
+  await relay.publish(numbered('mended', 3));
+  await eventually(async () =>
+    expect(await relay.ok('GET', '/v2/backends/mended/attempts')).toHaveLength(1),
+  );
+  await relay.ok('PATCH', '/v2/backends/mended', { options: { url: `${receiver.url}/right` } });
+  expect((await receiver.waitForAccepted(3)).map(numberOf)).toEqual([0, 1, 2]);
+});
+
 test('a replay queues the stored events that match now, under their old ids', async () => {
   const receiver = await setUp('again');
   await relay.publish(numbered('again', 1));
