@@ -170,7 +170,8 @@ describe('real answers fit the description', () => {
     ["an account's backends", `${tenant.path}/backends`, backend, 'name'],
     ['webhooks', `${tenant.path}/webhooks`, webhook, 'id'],
   ])('of %s and their deliveries', async (_, url, make, key) => {
-    await collection(url, make, { enabled: false, delivery: { concurrency: null } }, key);
+    const patch = key === 'id' ? { formatter: null } : { options: { formatter: null } };
+    await collection(url, make, { ...patch, enabled: false, delivery: { concurrency: null } }, key);
     const type = randomUUID();
     const delivery = { ordered: true, retry_schedule_ms: [600_000] };
     const made = await ok('PUT', url, { ...make(type, `${receiver.url}/broken`), delivery });

@@ -61,6 +61,14 @@ export function opened(schema: JsonSchema): JsonSchema {
   });
 }
 
+/** Some generators take an object that names no keys for one that can have none. */
+export function withFreeObjects(schema: JsonSchema): JsonSchema {
+  return rewrite(schema, (each) => {
+    const isFree = [each.type].flat().includes('object') && !each.properties && !each.$ref;
+    return isFree ? { ...each, additionalProperties: each.additionalProperties ?? true } : each;
+  });
+}
+
 /**
  * For settings that are inherited when absent. A generated client would send each `default`, and
  * so override what is inherited.
@@ -95,7 +103,8 @@ export function addMergePatch(schemas: NamedSchemas, name: string): string {
   function memberOf(schema: unknown): unknown {
     if (!isRecord(schema)) return schema;
     const { description, ...member } = patchOf(schema);
-    const isPlain = member.type !== undefined && !('enum' in member || 'const' in member);
+    const isPlain =
+      member.type !== undefined && !['$ref', 'enum', 'const'].some((key) => key in member);
     if (isPlain) return { description, ...member, type: [member.type, 'null'].flat() };
     return { description, anyOf: [member, NULL] };
   }

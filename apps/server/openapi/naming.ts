@@ -28,10 +28,19 @@ export function tagOf({ path }: DeclaredRoute): string | undefined {
   return TAGS.findLast(([, paths]) => paths.test(path))?.[0];
 }
 
+/** Kazoo's paths say webhooks for things that are not. */
+const CLEARER_PATHS: [string, string][] = [
+  ['/v2/webhooks/samples/:id', '/sample_bodies'],
+  ['/v2/webhooks/samples', '/sample_ids'],
+  ['/v2/webhooks', '/event_types'],
+  ['/configs/webhooks', '/delivery_policy'],
+];
+
 /** Such as `listAccountWebhooks`. The second method of a route is told by its end: `…ByPost`. */
 export function operationIdOf(route: DeclaredRoute): string {
   const verb = route.action ?? verbOf(route);
-  const steps = route.path.split('/').filter((step) => !['', 'v2', '*', verb].includes(step));
+  const path = CLEARER_PATHS.reduce((text, [from, to]) => text.replace(from, to), route.path);
+  const steps = path.split('/').filter((step) => !['', 'v2', '*', verb].includes(step));
   const words = steps.map((step, at) => {
     // The parameter after a plural only picks one of them.
     if (isParameter(step)) return isPlural(steps[at - 1]) ? '' : step.replace(/_id$/, '');

@@ -68,7 +68,8 @@ export function published(root: JsonSchema): JsonSchema {
     const name = REFERENCES.get(target);
     const definition = known[target.replace('#/definitions/', '')];
     const base = name ? ref(name) : isRecord(definition) ? definition : { $ref };
-    const whole: JsonSchema = { ...base, ...own, ...CHECKED_ELSEWHERE.get(key) };
+    const exact = CHECKED_ELSEWHERE.get(key);
+    const whole: JsonSchema = { ...base, ...own, ...(exact && { type: undefined, ...exact }) };
     const { $id, $schema, title, definitions, pattern, 'x-hint': hint, ...rest } = whole;
     // A secret may be its mask, and few languages read Unicode classes as JavaScript does.
     const isKept = typeof pattern === 'string' && !rest['x-secret'] && !/\\p\{/i.test(pattern);

@@ -10,7 +10,7 @@ import stats from '#schemas/responses/stats.json' with { type: 'json' };
 import streams from '#schemas/responses/streams.json' with { type: 'json' };
 import tasks from '#schemas/responses/tasks.json' with { type: 'json' };
 import users from '#schemas/responses/users.json' with { type: 'json' };
-import { mapValues, opened, type NamedSchemas } from './json-schema.js';
+import { mapValues, opened, withFreeObjects, type NamedSchemas } from './json-schema.js';
 import { PART_SCHEMAS, REQUEST_SCHEMAS, published } from './request-schemas.js';
 
 const RESPONSE_SCHEMAS = {
@@ -32,8 +32,9 @@ const RESPONSE_SCHEMAS = {
 export type SchemaName = keyof typeof REQUEST_SCHEMAS | keyof typeof RESPONSE_SCHEMAS;
 
 export function componentSchemas(): NamedSchemas {
-  return {
+  const schemas = {
     ...mapValues({ ...PART_SCHEMAS, ...REQUEST_SCHEMAS }, published),
     ...mapValues(RESPONSE_SCHEMAS, opened),
   };
+  return mapValues(schemas, withFreeObjects);
 }
