@@ -263,7 +263,14 @@ describe('real answers fit the description', () => {
     await ok('DELETE', task);
   });
 
-  test('of operations', async () => {
+  test('of operations, and of pages with their files', async () => {
+    const pages = api.operations.filter(
+      ({ tags, name }) => tags[0] === 'Pages' && !/\{/.test(name),
+    );
+    for (const { name } of pages) {
+      const { text } = await exchange('GET', name.replace('GET ', ''));
+      await read('/', ...(text.match(/assets\/[\w.-]+/g) ?? []));
+    }
     await read('', '/healthz', '/readyz', '/metrics', '/openapi.json', '/v2/backup');
     await read('', '/v2/audit?page_size=1000', `${tenant.path}/stats?step=1h`);
     await ok('GET', `${tenant.path}/audit?include_descendants=true`, undefined, tenant);

@@ -40,7 +40,7 @@ const CLEARER_PATHS: [string, string][] = [
 export function operationIdOf(route: DeclaredRoute): string {
   const verb = route.action ?? verbOf(route);
   const path = CLEARER_PATHS.reduce((text, [from, to]) => text.replace(from, to), route.path);
-  const steps = path.split('/').filter((step) => !['', 'v2', '*', verb].includes(step));
+  const steps = path.split('/').filter((step) => !['', 'v2', verb].includes(step));
   const words = steps.map((step, at) => {
     // The parameter after a plural only picks one of them.
     if (isParameter(step)) return isPlural(steps[at - 1]) ? '' : step.replace(/_id$/, '');

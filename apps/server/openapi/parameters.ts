@@ -8,8 +8,8 @@ const text = (description: string): JsonSchema => ({ type: 'string', description
 const IN_PATH: Record<string, JsonSchema> = {
   account_id: text("The caller's account, or one below it."),
   category: { ...text('The category of settings.'), enum: CATEGORY_NAMES },
+  file: text("The file's name."),
   name: text("The backend's name."),
-  path: text("The file's name."),
   section: text('`default`, a zone, or a node such as `edr@host`.'),
 };
 
@@ -17,7 +17,7 @@ const IF_MATCH = text('The `ETag` that was last read. If it is no longer current
 
 /** `/v2/accounts/:account_id` as `/v2/accounts/{account_id}`. */
 export function templateOf({ path }: DeclaredRoute): string {
-  return path.replace(/\*$/, ':path').replace(/:(\w+)/g, '{$1}');
+  return path.replace(/:(\w+)/g, '{$1}');
 }
 
 export function takesIfMatch({ ifMatch, method, response }: DeclaredRoute): boolean {

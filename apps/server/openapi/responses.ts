@@ -51,7 +51,7 @@ function failuresOf(route: DeclaredRoute): object {
     ['400', 'BadRequest', isGuarded || isLogin],
     ['401', 'Unauthenticated', isGuarded || isLogin],
     ['403', 'Forbidden', isGuarded],
-    ['404', 'NotFound', /[:*]/.test(path)],
+    ['404', 'NotFound', path.includes(':')],
     ['409', 'Conflict', mayClash],
     ['412', 'StaleRevision', takesIfMatch(route)],
     ['413', 'TooLarge', request !== undefined],
