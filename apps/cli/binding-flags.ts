@@ -1,6 +1,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Binding } from '#client';
 import { checkBindings, InvalidData, SEVERITIES, VERBOSITIES } from '#core';
+import { eventAccountId } from './accounts.js';
 import { jsonArgument } from './arguments.js';
 import { UsageError } from './failure.js';
 
@@ -31,7 +32,7 @@ export function addBindingFlags(command: Command, verbosity = 'info'): Command {
   const levels = (all: readonly string[]): string =>
     `this level and above, a list with commas, or such as "=${all[1]}": ${all.join(', ')}`;
   const options = [
-    new Option('--account <id>', 'only this account (default: all you may see)').argParser(
+    new Option('--account <account>', 'only this id or name (default: all you may see)').argParser(
       repeated,
     ),
     new Option('--descendants', 'and the accounts below --account'),
@@ -50,11 +51,12 @@ function levelsOf(text?: string): string | string[] | undefined {
 }
 
 /** The binding that the flags spell. Throws a `UsageError` that names a wrong flag. */
-export async function bindingOf(flags: BindingFlags): Promise<Binding> {
+export async function bindingOf(flags: BindingFlags, command: Command): Promise<Binding> {
   const filter: unknown =
     flags.filter === undefined ? undefined : JSON.parse(await jsonArgument('filter', flags.filter));
   const given = Object.entries({
-    account_id: flags.account,
+    account_id:
+      flags.account && (await Promise.all(flags.account.map((it) => eventAccountId(command, it)))),
     include_descendants: flags.descendants,
     app_name: flags.app,
     event_type: flags.type,

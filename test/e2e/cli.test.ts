@@ -2,8 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { edrWith, startEdr } from '../support/cli.js';
 import { startReceiver } from '../support/receiver.js';
-import { MASTER_KEY, startRelay, type Relay } from '../support/relay.js';
+import { EDR, MASTER_KEY, startRelay, type Relay } from '../support/relay.js';
 import { scratchDir } from '../support/scratch.js';
+import { subscribed } from '../support/socket.js';
 import { eventually } from '../support/wait.js';
 
 const EXACT = '{"n":7615917337495251231,"x":1.10,"10":"é","2":3}';
@@ -164,4 +165,18 @@ test('listen prints a signed webhook, and refuses one that is not', async () => 
   const { code, stdout } = await listener.stop('SIGINT');
   expect(code).toBe(0);
   expect(stdout).toMatch(/signature INVALID: .*\n {2}\\u001b\[2J\n {2}forged\n$/);
+});
+
+test('commands about events take the name of an account, or an id that is not registered', async () => {
+  const { id } = await edr.json('account', 'create', 'Named Shop');
+  const socket = await subscribed(relay, { match: { app_name: 'named' } });
+  const about = (account) => ['--app', 'named', '--account', account];
+  await edr.ok('emit', ...about('named shop'), '{}');
+  await edr.ok('ingest', ...about('Named Shop'), saved('{"body":{}}'));
+  await edr.ok('emit', ...about('elsewhere'), '{}');
+  expect((await socket.events()).map(({ data }) => data.account_id)).toEqual([id, id, 'elsewhere']);
+
+  const env = { EDR_URL: relay.url, EDR_API_KEY: MASTER_KEY };
+  const emit = [process.execPath, EDR, 'emit', ...about(id), '{}'];
+  expect(await edrWith(env).ok('expect', ...about('Named Shop'), '--', ...emit)).toMatch(/matches/);
 });

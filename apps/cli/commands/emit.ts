@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Severity, Verbosity } from '#client';
 import { readSeverity, readVerbosity, SEVERITIES, VERBOSITIES } from '#core';
+import { eventAccountId } from '../accounts.js';
 import { jsonArgument, oneOf } from '../arguments.js';
 import { addApiCommand, clientOf, show } from '../command.js';
 import { count } from '../output.js';
@@ -21,7 +22,7 @@ async function emit(body: string, flags: Flags, command: Command): Promise<void>
     event_type: flags.type,
     severity: flags.severity,
     verbosity: flags.verbosity,
-    account_id: flags.account,
+    account_id: flags.account && (await eventAccountId(command, flags.account)),
     id: flags.id,
   };
   const receipt = await clientOf(command).events.send(event);
@@ -42,7 +43,10 @@ export function addEmit(program: Command): void {
     .option('--type <type>', 'the event type, such as invoice.paid')
     .option('--severity <level>', SEVERITIES.join(', '), oneOf(readSeverity, SEVERITIES))
     .option('--verbosity <level>', VERBOSITIES.join(', '), oneOf(readVerbosity, VERBOSITIES))
-    .option('--account <id>', 'the account that the event is about (default: your own)')
+    .option(
+      '--account <account>',
+      'the id or name of the account that it is about (default: your own)',
+    )
     .option('--id <id>', 'an id for the event, which makes it safe to run the command again')
     .action(emit);
 }

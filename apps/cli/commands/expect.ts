@@ -40,7 +40,7 @@ async function run([file, ...args]: string[], over: AbortSignal, graceMs: number
 
 async function expectLines(words: string[], flags: Flags, command: Command): Promise<void> {
   const { line: lines, clean, timeout: timeoutMs } = flags;
-  const expectation = { binding: await bindingOf(flags), lines, clean, timeoutMs };
+  const expectation = { binding: await bindingOf(flags, command), lines, clean, timeoutMs };
   try {
     const event = await expectEvent(clientOf(command), expectation, (over) =>
       run(words, over, timeoutMs),

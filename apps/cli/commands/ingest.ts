@@ -4,6 +4,7 @@ import { TextDecoder } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
 import { InvalidArgumentError, type Command } from 'commander';
 import { errorCode, readSeverity, readVerbosity, SEVERITIES, VERBOSITIES } from '#core';
+import { eventAccountId } from '../accounts.js';
 import { oneOf, sourceName } from '../arguments.js';
 import { addApiCommand, clientOf, show } from '../command.js';
 import { unreadable } from '../failure.js';
@@ -50,6 +51,8 @@ async function ingest(path: string, flags: Flags, command: Command): Promise<voi
   const upload = new Upload(clientOf(command), (problem) => progress.note(problem));
   const { totals } = upload;
   await upload.checkServer();
+  const account = flags.account && (await eventAccountId(command, flags.account));
+  const options = { ...flags, account };
 
   let read = 0;
   async function* bytes(): AsyncGenerator<Buffer> {
@@ -66,7 +69,7 @@ async function ingest(path: string, flags: Flags, command: Command): Promise<voi
     return `${(read / 1e6).toFixed(1)} MB${share}, ${totals.accepted} accepted, ${totals.refused} refused`;
   });
   try {
-    await upload.send(batches, (record) => eventOf(record, format, flags));
+    await upload.send(batches, (record) => eventOf(record, format, options));
   } catch (error) {
     if (errorCode(error)) fail(error);
     throw error;
@@ -94,6 +97,9 @@ export function addIngest(program: Command): void {
     .option('--type <type>', 'the event type, such as invoice.paid')
     .option('--severity <level>', SEVERITIES.join(', '), oneOf(readSeverity, SEVERITIES))
     .option('--verbosity <level>', VERBOSITIES.join(', '), oneOf(readVerbosity, VERBOSITIES))
-    .option('--account <id>', 'the account that the events are about (default: your own)')
+    .option(
+      '--account <account>',
+      'the id or name of the account they are about (default: your own)',
+    )
     .action(ingest);
 }

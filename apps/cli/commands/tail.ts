@@ -15,7 +15,7 @@ function lineOf(event: LiveEvent): string {
 }
 
 async function tail(flags: BindingFlags, command: Command): Promise<void> {
-  const binding = await bindingOf(flags);
+  const binding = await bindingOf(flags, command);
   const client = clientOf(command);
   const signal = interruption();
   const events = client.subscribe(binding, {

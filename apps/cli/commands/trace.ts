@@ -9,7 +9,7 @@ interface Flags extends BindingFlags {
 }
 
 async function trace(flags: Flags, command: Command): Promise<void> {
-  const bindings = [await bindingOf(flags)];
+  const bindings = [await bindingOf(flags, command)];
   const signal = interruption();
   const socket = await clientOf(command).socket({ signal });
   try {
