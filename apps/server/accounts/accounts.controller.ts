@@ -1,5 +1,6 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
+import { byPosition, pageOf } from '#core';
 import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
 
 const path = '/v2/accounts/:account_id';
@@ -78,10 +79,10 @@ export class AccountsController {
     ...LIST,
     path: `${path}/tree`,
     summary: 'List the ancestors that the caller may see',
-    response: { data: 'Account', form: 'list' },
+    response: { data: 'Account', form: 'page' },
   })
-  tree(@Input() { caller, accountId }: Call): Answer {
-    return page({ items: this.accounts.tree(caller, accountId) });
+  tree(@Input() { caller, accountId, page: request }: Call): Answer {
+    return page(pageOf(this.accounts.tree(caller, accountId), byPosition, request));
   }
 
   @Route({ ...KEY, method: 'GET', summary: "Read an account's main key" })

@@ -1,6 +1,7 @@
 import { Controller } from '@nestjs/common';
+import { byPosition, pageOf } from '#core';
 import { Sources } from '#sources';
-import { Route, page, type Answer } from '../http/index.js';
+import { Input, Route, page, type Answer, type Call } from '../http/index.js';
 
 @Controller()
 export class SourcesController {
@@ -12,9 +13,9 @@ export class SourcesController {
     permission: 'admin',
     system: true,
     summary: 'List the sources, with their state and counts',
-    response: { data: 'SourceStatus', form: 'list' },
+    response: { data: 'SourceStatus', form: 'page' },
   })
-  async list(): Promise<Answer> {
-    return page({ items: await this.sources.list() });
+  async list(@Input() call: Call): Promise<Answer> {
+    return page(pageOf(await this.sources.list(), byPosition, call.page));
   }
 }

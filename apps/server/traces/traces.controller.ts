@@ -1,5 +1,6 @@
 import { Controller } from '@nestjs/common';
 import { Traces, type TraceView } from '#config';
+import { byPosition, pageOf } from '#core';
 import { Input, Route, page, success, type Answer, type Call } from '../http/index.js';
 
 const ALL = { path: '/v2/traces', permission: 'admin', system: true } as const;
@@ -25,10 +26,13 @@ export class TracesController {
     ...ALL,
     method: 'GET',
     summary: 'List the traces, with their counts',
-    response: { data: 'Trace', form: 'list' },
+    response: { data: 'Trace', form: 'page' },
   })
-  async list(): Promise<Answer> {
-    return page({ items: await this.traces.list() });
+  async list(@Input() call: Call): Promise<Answer> {
+    // Permanent ones have no time, and come first. The others may end between two pages.
+    const keyOf = ({ id, created_at: time }: TraceView, index: number): string =>
+      time ? time + id : byPosition(id, index);
+    return page(pageOf(await this.traces.list(), keyOf, call.page));
   }
 
   @Route({
