@@ -1,6 +1,6 @@
 import type { Listing, ListOptions } from './listing.js';
 import { path, type Transport } from './transport.js';
-import type { JsonText, Patch, WriteOptions } from './types.js';
+import type { JsonText, Patch, Revised, WriteOptions } from './types.js';
 
 export interface AccountInput {
   name: string;
@@ -52,6 +52,10 @@ export class Accounts {
     return this.transport.data('GET', path`/accounts/${id}`);
   }
 
+  async getRevised(id: string): Promise<Revised<Account>> {
+    return this.transport.revised('GET', path`/accounts/${id}`);
+  }
+
   /** The account whose key or token this client holds. */
   async currentId(): Promise<string> {
     return (await this.transport.data<{ account_id: string }>('GET', '/token_auth')).account_id;
@@ -87,8 +91,8 @@ export class Accounts {
   }
 
   /** The ancestors that the caller may see, the highest first. */
-  tree(id: string): Listing<Pick<Account, 'id' | 'name'>> {
-    return this.transport.list(path`/accounts/${id}/tree`);
+  tree(id: string, options?: ListOptions): Listing<Pick<Account, 'id' | 'name'>> {
+    return this.transport.list(path`/accounts/${id}/tree`, options);
   }
 
   apiKey(id: string): Promise<string> {

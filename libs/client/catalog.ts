@@ -1,6 +1,6 @@
 import type { Listing, ListOptions } from './listing.js';
 import { path, type Transport } from './transport.js';
-import type { JsonObject, JsonText, Patch, WriteOptions } from './types.js';
+import type { JsonObject, JsonText, Patch, Revised, WriteOptions } from './types.js';
 
 export interface EventTypeSummary {
   id: string;
@@ -27,12 +27,29 @@ export class Catalog {
     return this.transport.data('GET', path`/webhooks/${id}`);
   }
 
+  async getRevised(id: string): Promise<Revised<EventType>> {
+    return this.transport.revised('GET', path`/webhooks/${id}`);
+  }
+
+  /** Each is `webhooks_` and the id of a type that has samples. */
+  sampleIds(options?: ListOptions): Listing<string> {
+    return this.transport.list('/webhooks/samples', options);
+  }
+
   async samples(id: string): Promise<JsonObject[]> {
     return this.transport.data('GET', path`/webhooks/samples/${`webhooks_${id}`}`);
   }
 
   async create(type: (Partial<EventType> & { id: string }) | JsonText): Promise<EventType> {
     return this.transport.data('PUT', '/webhooks', { body: type });
+  }
+
+  async replace(
+    id: string,
+    type: Partial<EventType> | JsonText,
+    options?: WriteOptions,
+  ): Promise<EventType> {
+    return this.transport.data('POST', path`/webhooks/${id}`, { ...options, body: type });
   }
 
   async update(id: string, patch: Patch<EventType>, options?: WriteOptions): Promise<EventType> {

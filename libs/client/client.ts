@@ -1,11 +1,12 @@
 import { Accounts } from './accounts.js';
-import { parseObject } from './answer.js';
 import { Audit } from './audit.js';
+import { Auth, openSession } from './auth.js';
 import { Backends, type Binding } from './backends.js';
 import { Catalog } from './catalog.js';
 import { Events, type EventInput, type Receipt } from './events.js';
 import { Publisher, type PublishOptions } from './publisher.js';
 import { SystemSecondFactor } from './second-factor.js';
+import { Service } from './service.js';
 import { socketFeed } from './socket-feed.js';
 import type { EdrSocket, SocketOptions } from './socket.js';
 import { Subscription, type SubscribeOptions } from './subscription.js';
@@ -22,10 +23,12 @@ export class EdrClient {
   readonly url: string;
   readonly accounts: Accounts;
   readonly audit: Audit;
+  readonly auth: Auth;
   readonly backends: Backends;
   readonly catalog: Catalog;
   readonly events: Events;
   readonly secondFactor: SystemSecondFactor;
+  readonly service: Service;
   readonly sources: Sources;
   readonly systemConfigs: SystemConfigs;
   readonly tasks: Tasks;
@@ -41,10 +44,12 @@ export class EdrClient {
     this.url = transport.url;
     this.accounts = new Accounts(transport);
     this.audit = new Audit(transport);
+    this.auth = new Auth(transport);
     this.catalog = new Catalog(transport);
     this.backends = new Backends(transport, '/backends');
     this.events = new Events(transport);
     this.secondFactor = new SystemSecondFactor(transport);
+    this.service = new Service(transport);
     this.sources = new Sources(transport);
     this.systemConfigs = new SystemConfigs(transport);
     this.tasks = new Tasks(transport);
@@ -76,9 +81,8 @@ export class EdrClient {
   }
 
   /** Exchanges a password for a token, which a new client takes in place of a key. */
-  async logIn(login: UserLogin): Promise<UserSession> {
-    const answer = await this.#transport.request<UserSession>('PUT', '/user_auth', { body: login });
-    return { ...answer.data, auth_token: String(parseObject(answer.text)?.auth_token) };
+  logIn(login: UserLogin): Promise<UserSession> {
+    return openSession(this.#transport, '/user_auth', login);
   }
 
   /** The webhooks, backends, users and policies of an account. */

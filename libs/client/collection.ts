@@ -24,8 +24,7 @@ export abstract class DestinationCollection<Input extends object, Saved> {
   }
 
   async getRevised(key: string): Promise<Revised<Saved>> {
-    const { data, revision } = await this.transport.request<Saved>('GET', this.item(key));
-    return { data, revision };
+    return this.transport.revised('GET', this.item(key));
   }
 
   async replace(key: string, document: Input | JsonText, options?: WriteOptions): Promise<Saved> {

@@ -1,5 +1,14 @@
 export * from './accounts.js';
 export * from './audit.js';
+export type {
+  Auth,
+  AuthMethod,
+  CallerDescription,
+  LoginRules,
+  SecurityPolicy,
+  SecurityView,
+  Session,
+} from './auth.js';
 export * from './backends.js';
 export * from './catalog.js';
 export * from './client.js';
@@ -29,6 +38,7 @@ export type {
 } from './subscription.js';
 export { EdrSocket, SocketRefusal, type SocketOptions } from './socket.js';
 export * from './second-factor.js';
+export type * from './service.js';
 export * from './system-configs.js';
 export * from './tasks.js';
 export * from './tenant.js';

@@ -1,6 +1,6 @@
 import type { Listing, ListOptions } from './listing.js';
 import { path, type Transport } from './transport.js';
-import type { Patch, WriteOptions } from './types.js';
+import type { Patch, Revised, WriteOptions } from './types.js';
 
 export interface FactorProviderInput {
   name: string;
@@ -34,6 +34,10 @@ abstract class FactorProviders {
 
   async get(id: string): Promise<FactorProvider> {
     return this.transport.data('GET', this.item(id));
+  }
+
+  async getRevised(id: string): Promise<Revised<FactorProvider>> {
+    return this.transport.revised('GET', this.item(id));
   }
 
   async replace(
@@ -77,6 +81,11 @@ export class AccountSecondFactor extends FactorProviders {
   /** What the user's QR code holds. Refused once a code has been used. */
   async enrol(userId: string): Promise<{ otpauth_url: string }> {
     return this.transport.data('GET', this.owner + path`/users/${userId}/qrcode`);
+  }
+
+  /** The same as a PNG image. */
+  async qrCode(userId: string): Promise<Uint8Array> {
+    return this.transport.file(this.owner + path`/users/${userId}/qrcode`, 'image/png');
   }
 
   async reset(userId: string): Promise<{ user_id: string; was_in_use: boolean }> {

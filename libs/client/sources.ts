@@ -1,4 +1,4 @@
-import type { Listing } from './listing.js';
+import type { Listing, ListOptions } from './listing.js';
 import type { Transport } from './transport.js';
 
 export interface SourceStatus {
@@ -19,7 +19,7 @@ export interface SourceStatus {
 export class Sources {
   constructor(private readonly transport: Transport) {}
 
-  list(): Listing<SourceStatus> {
-    return this.transport.list('/sources', {});
+  list(options?: ListOptions): Listing<SourceStatus> {
+    return this.transport.list('/sources', options);
   }
 }

@@ -46,8 +46,7 @@ export class SystemConfigs {
   async get(category: string, options: ConfigReadOptions = {}): Promise<Revised<JsonObject>> {
     const route = routeOf(category, options.section);
     const query = { with_defaults: options.withDefaults };
-    const { data, revision } = await this.transport.request<JsonObject>('GET', route, { query });
-    return { data, revision };
+    return this.transport.revised('GET', route, { query });
   }
 
   replace(
@@ -89,7 +88,6 @@ export class SystemConfigs {
   ): Promise<Revised<JsonObject>> {
     const route = routeOf(category, section);
     const call = { body, query: { force }, revision: lastRead };
-    const { data, revision } = await this.transport.request<JsonObject>(method, route, call);
-    return { data, revision };
+    return this.transport.revised(method, route, call);
   }
 }

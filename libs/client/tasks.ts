@@ -55,6 +55,14 @@ export class Tasks {
     return this.transport.data('GET', path`/tasks/${id}`);
   }
 
+  /** The results of a task that has ended, or its input. */
+  async csv(id: string, name: 'out.csv' | 'in.csv' = 'out.csv'): Promise<string> {
+    const call = { query: { csv_name: name } };
+    return new TextDecoder().decode(
+      await this.transport.file(path`/tasks/${id}`, 'text/csv', call),
+    );
+  }
+
   async start(id: string): Promise<Task> {
     return this.transport.data('PATCH', path`/tasks/${id}`);
   }

@@ -1,3 +1,4 @@
+import type { SecurityView } from './auth.js';
 import { Backends } from './backends.js';
 import type { Stats, StatsOptions } from './stats.js';
 import { AccountSecondFactor } from './second-factor.js';
@@ -7,40 +8,29 @@ import { Users } from './users.js';
 import { Webhooks } from './webhooks.js';
 
 /** An account's delivery or security policy, which lies over what it inherits. */
-export class AccountPolicy {
+export class AccountPolicy<View = JsonObject> {
   constructor(
     private readonly transport: Transport,
     private readonly route: string,
   ) {}
 
-  get(): Promise<Revised<JsonObject>> {
-    return this.call('GET');
+  /** `withDefaults` adds what a delivery policy inherits. A security policy always shows it. */
+  get({ withDefaults }: { withDefaults?: boolean } = {}): Promise<Revised<View>> {
+    return this.transport.revised('GET', this.route, { query: { with_defaults: withDefaults } });
   }
 
-  replace(policy: object | JsonText, options?: WriteOptions): Promise<Revised<JsonObject>> {
-    return this.call('POST', policy, options);
+  replace(policy: object | JsonText, options?: WriteOptions): Promise<Revised<View>> {
+    return this.transport.revised('POST', this.route, { ...options, body: policy });
   }
 
   /** `null` removes a key. */
-  update(patch: object | JsonText, options?: WriteOptions): Promise<Revised<JsonObject>> {
-    return this.call('PATCH', patch, options);
+  update(patch: object | JsonText, options?: WriteOptions): Promise<Revised<View>> {
+    return this.transport.revised('PATCH', this.route, { ...options, body: patch });
   }
 
   /** Goes back to the system's policy, and answers with what was there. */
-  delete(options?: WriteOptions): Promise<Revised<JsonObject>> {
-    return this.call('DELETE', undefined, options);
-  }
-
-  private async call(
-    method: 'GET' | 'POST' | 'PATCH' | 'DELETE',
-    body?: object | JsonText,
-    options?: WriteOptions,
-  ): Promise<Revised<JsonObject>> {
-    const answer = await this.transport.request<JsonObject>(method, this.route, {
-      ...options,
-      body,
-    });
-    return { data: answer.data, revision: answer.revision };
+  delete(options?: WriteOptions): Promise<Revised<View>> {
+    return this.transport.revised('DELETE', this.route, options);
   }
 }
 
@@ -50,7 +40,7 @@ export class Tenant {
   readonly secondFactor: AccountSecondFactor;
   readonly backends: Backends;
   readonly policy: AccountPolicy;
-  readonly security: AccountPolicy;
+  readonly security: AccountPolicy<SecurityView>;
   readonly users: Users;
 
   constructor(

@@ -1,5 +1,5 @@
 import type { Binding } from './backends.js';
-import type { Listing } from './listing.js';
+import type { Listing, ListOptions } from './listing.js';
 import { path, type Transport } from './transport.js';
 import type { JsonObject } from './types.js';
 
@@ -32,8 +32,8 @@ export class Traces {
     return this.transport.data('PUT', '/traces', { body: trace });
   }
 
-  list(): Listing<Trace> {
-    return this.transport.list('/traces');
+  list(options?: ListOptions): Listing<Trace> {
+    return this.transport.list('/traces', options);
   }
 
   async get(id: string): Promise<Trace> {

@@ -2,7 +2,7 @@ import { isObject, readAnswer, type Answer } from './answer.js';
 import { EdrError } from './error.js';
 import { Listing, type ListOptions } from './listing.js';
 import { EdrSocket, type SocketOptions } from './socket.js';
-import type { JsonText } from './types.js';
+import type { JsonText, Revised } from './types.js';
 
 export interface ClientOptions {
   /** Where the server is, with any path prefix of a proxy. Default `http://127.0.0.1:8000`. */
@@ -23,6 +23,8 @@ export interface Call {
   body?: object | JsonText;
   query?: Query;
   revision?: string;
+  /** The route does not lie under `/v2`. */
+  atRoot?: boolean;
 }
 
 export const DEFAULT_URL = 'http://127.0.0.1:8000';
@@ -98,7 +100,7 @@ export class Transport {
     try {
       // A followed redirect would turn a write into a read and report success.
       const init = { method, headers, body, signal, redirect: 'manual' } as const;
-      response = await this.fetch(this.locate(route, call.query), init);
+      response = await this.fetch(this.locate(route, call), init);
       text = await response.text();
     } catch (cause) {
       const summary = signal.aborted
@@ -114,20 +116,32 @@ export class Transport {
     route: string,
     type: string,
     signal?: AbortSignal,
+    call?: Call,
   ): Promise<AsyncIterable<Uint8Array>> {
     const headers = {
       accept: type,
       ...(this.#apiKey && { authorization: `Bearer ${this.#apiKey}` }),
     };
     const init = { headers, signal, redirect: 'manual' } as const;
-    const response = await this.fetch(this.locate(route), init).catch((cause: unknown) => {
+    const response = await this.fetch(this.locate(route, call), init).catch((cause: unknown) => {
       throw new EdrError(`cannot reach ${this.url} (${rootCause(cause)})`, { cause });
     });
-    if (response.ok && response.body && response.headers.get('content-type') === type) {
+    const sentType = response.headers.get('content-type')?.split(';')[0];
+    if (response.ok && response.body && sentType === type) {
       return chunksOf(response.body, this.url);
     }
     readAnswer(response, await response.text().catch(() => ''), this.url);
     throw new EdrError(`${this.url} did not answer with ${type}`, { status: response.status });
+  }
+
+  /** A small answer that has no envelope, within the deadline of a request. */
+  async file(route: string, type: string, call?: Call): Promise<Uint8Array> {
+    const signal = AbortSignal.timeout(this.timeoutMs);
+    const chunks: Uint8Array<ArrayBuffer>[] = [];
+    for await (const chunk of await this.download(route, type, signal, call)) {
+      chunks.push(new Uint8Array(chunk));
+    }
+    return new Uint8Array(await new Blob(chunks).arrayBuffer());
   }
 
   socket(options?: SocketOptions): Promise<EdrSocket> {
@@ -139,6 +153,11 @@ export class Transport {
     return (await this.request<T>(method, route, call)).data;
   }
 
+  async revised<T>(method: Method, route: string, call?: Call): Promise<Revised<T>> {
+    const { data, revision } = await this.request<T>(method, route, call);
+    return { data, revision };
+  }
+
   list<T>(route: string, { pageSize, startKey }: ListOptions = {}, filters?: Query): Listing<T> {
     return new Listing(async (key) => {
       const query = { ...filters, page_size: pageSize, start_key: key ?? startKey };
@@ -147,8 +166,8 @@ export class Transport {
     });
   }
 
-  private locate(route: string, query: Query = {}): string {
-    const url = new URL(`${this.url}/v2${route}`);
+  private locate(route: string, { query = {}, atRoot }: Call = {}): string {
+    const url = new URL(this.url + (atRoot ? route : `/v2${route}`));
     for (const [name, value] of Object.entries(query)) {
       if (value !== undefined) url.searchParams.set(name, String(value));
     }

@@ -1,6 +1,7 @@
+import type { Session } from './auth.js';
 import type { Listing, ListOptions } from './listing.js';
 import { path, type Transport } from './transport.js';
-import type { JsonText, Patch, WriteOptions } from './types.js';
+import type { JsonText, Patch, Revised, WriteOptions } from './types.js';
 
 export interface UserInput {
   username: string;
@@ -27,11 +28,8 @@ export type UserLogin = (
     multi_factor_response?: string;
   };
 
-export interface UserSession {
-  auth_token: string;
-  account_id: string;
+export interface UserSession extends Session {
   owner_id: string;
-  expires_at: string;
 }
 
 /** The users of one account. */
@@ -52,6 +50,10 @@ export class Users {
 
   async get(id: string): Promise<User> {
     return this.transport.data('GET', this.item(id));
+  }
+
+  async getRevised(id: string): Promise<Revised<User>> {
+    return this.transport.revised('GET', this.item(id));
   }
 
   async replace(id: string, user: UserInput | JsonText, options?: WriteOptions): Promise<User> {
