@@ -26,6 +26,12 @@ export interface ConfigAddress {
   section?: string;
 }
 
+export interface ReadOptions {
+  withDefaults?: boolean;
+  /** The other nodes, whose sections inherit from those of their zones. */
+  peers?: NodeIdentity[];
+}
+
 export interface WriteOptions {
   /** The revision that the caller last read. */
   ifMatch?: string;
@@ -45,14 +51,16 @@ export class SystemConfig {
     private readonly backends: BackendEditor,
   ) {}
 
-  read(address: ConfigAddress, { withDefaults = false } = {}): ConfigView {
+  read(address: ConfigAddress, { withDefaults = false, peers = [] }: ReadOptions = {}): ConfigView {
     const category = categoryNamed(address.category);
     const { value: sections, revision } = this.stored(category);
+    const identityOf = (name: string): NodeIdentity =>
+      [this.identity, ...peers].find(({ node }) => node === name) ?? this.identity;
     const show = (name: string): Section => ({
       ...showSources(
         name,
         withDefaults
-          ? resolveSection(category, sections, name, this.identity)
+          ? resolveSection(category, sections, name, identityOf(name))
           : sectionOf(sections, name),
       ),
       ...(category === EDR && name === DEFAULT_SECTION && { backends: this.shownBackends() }),

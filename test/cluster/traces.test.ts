@@ -10,6 +10,9 @@ test("a trace writes every node's events once, and any node lists and stops it",
   const [one, other] = await startCluster(2);
   const formatter = { options: { template: '{message}' } };
   const { id, path } = await one.ok('PUT', '/v2/traces', { formatter });
+  const twin = await other.ok('PUT', '/v2/traces', { formatter });
+  expect(twin).toMatchObject({ path, node: 'edr@node1' });
+  await other.ok('DELETE', `/v2/traces/${twin.id}`);
   await say(one, 'here');
   await say(other, 'there');
   await eventually(async () =>

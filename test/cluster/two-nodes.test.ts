@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { URI } from 'otpauth';
 import manifest from '#package' with { type: 'json' };
 import {
   QUICK,
@@ -13,8 +14,10 @@ import {
   statusBecomes,
 } from '../support/backends.js';
 import { startCluster } from '../support/cluster.js';
+import { sharedBrokerUrl } from '../support/rabbitmq.js';
 import { startReceiver } from '../support/receiver.js';
 import { subscribed } from '../support/socket.js';
+import { addSource, sourceBecomes } from '../support/sources.js';
 import { createTenant } from '../support/tenants.js';
 import { eventually } from '../support/wait.js';
 
@@ -257,4 +260,56 @@ describe('tokens and sockets end on the other node', () => {
     const { body } = await two.call('PUT', '/v2/api_auth', { api_key: tenant.key });
     await expectEnded(body.auth_token, () => one.ok('PUT', `${tenant.path}/api_key`));
   });
+});
+
+test("either node shows the other's settings with those of its zone", async () => {
+  await one.ok('PUT', '/v2/system_configs/tasks/west', { min_data_size: 5 });
+  for (const node of nodes) {
+    const shown = await node.ok('GET', '/v2/system_configs/tasks/edr@node2?with_defaults=true');
+    expect(shown.min_data_size).toBe(5);
+  }
+  await one.ok('DELETE', '/v2/system_configs/tasks');
+});
+
+test('a one-time code that both nodes are shown at once works once', async () => {
+  const { id, path } = await createTenant(one);
+  const ada = { username: 'ada', password: 'correct horse' };
+  const user = await one.ok('PUT', `${path}/users`, ada);
+  const provider = await one.ok('PUT', `${path}/multi_factor`, { name: 'a', provider_name: 'otp' });
+  const multi_factor = { enabled: true, configuration_id: provider.id };
+  await one.ok('POST', `${path}/security`, { auth_modules: { cb_user_auth: { multi_factor } } });
+  const asJson = { headers: { accept: 'application/json' } };
+  const { otpauth_url: url } = await two.ok(
+    'GET',
+    `${path}/users/${user.id}/qrcode`,
+    undefined,
+    asJson,
+  );
+  const login = { ...ada, account_id: id, multi_factor_response: URI.parse(url).generate() };
+  const answers = await Promise.all(nodes.map((node) => node.call('PUT', '/v2/user_auth', login)));
+  expect(sorted(answers.map(({ status }) => status))).toEqual([201, 401]);
+});
+
+test("the nodes share a source's queue, and an id that reaches both is one event", async () => {
+  const { name, queue, channel, send } = await addSource(one, await sharedBrokerUrl());
+  expect(await channel.checkQueue(queue)).toMatchObject({ consumerCount: 2 });
+  for (const n of range(40)) send({ id: `shared-${n >> 1}`, app_name: 'sourced', body: {} });
+  send('not an event');
+  await sourceBecomes(two, name, { accepted: 20, duplicates: 20, rejected: 1 });
+  await two.ok('PATCH', '/v2/system_configs/edr', { sources: null });
+});
+
+test('automatic compaction runs once an interval, not once a node', async () => {
+  const settings = { browse_dbs_interval_s: 1, min_data_size: 0, min_ratio: 1 };
+  await one.ok('PUT', '/v2/system_configs/tasks', settings);
+  const times = () =>
+    sorted(
+      nodes
+        .flatMap(({ output }) => output.match(/^.*"compacted the store"}$/gm) ?? [])
+        .map((line) => Date.parse(JSON.parse(line).time)),
+    );
+  await eventually(() => expect(times().length).toBeGreaterThanOrEqual(2));
+  await one.ok('DELETE', '/v2/system_configs/tasks');
+  const [first, second] = times();
+  expect(second - first).toBeGreaterThanOrEqual(1000);
 });

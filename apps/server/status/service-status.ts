@@ -11,6 +11,10 @@ export class ServiceStatus {
     private readonly eventCounts: () => Promise<object>,
   ) {}
 
+  async identities(): Promise<{ node: string; zone: string }[]> {
+    return (await this.store.nodes.list()).map(({ name, zone }) => ({ node: name, zone }));
+  }
+
   async read(): Promise<object> {
     const [nodes, info, lanes, events] = await Promise.all([
       this.store.nodes.list(),

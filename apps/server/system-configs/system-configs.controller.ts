@@ -2,6 +2,7 @@ import { Controller, type Type } from '@nestjs/common';
 import { SystemConfig, type ConfigAddress, type WriteOptions } from '#config';
 import { pageOf, type Schema } from '#core';
 import { Input, Route, document, page, type Answer, type Call } from '../http/index.js';
+import { ServiceStatus } from '../status/service-status.js';
 import type { SchemaName } from '../openapi/schemas.js';
 
 const flag = (description: string): Schema => ({ type: 'boolean', default: false, description });
@@ -51,7 +52,10 @@ function settingsAt(path: string, what: string, request: SchemaName, data: Schem
 
   @Controller()
   class SettingsController {
-    constructor(private readonly config: SystemConfig) {}
+    constructor(
+      private readonly config: SystemConfig,
+      private readonly status: ServiceStatus,
+    ) {}
 
     @Route({
       ...item,
@@ -59,9 +63,10 @@ function settingsAt(path: string, what: string, request: SchemaName, data: Schem
       summary: `Read ${what}`,
       query: { with_defaults: flag('Show every setting as it applies, not only those stored.') },
     })
-    read(@Input() call: Call): Answer {
+    async read(@Input() call: Call): Promise<Answer> {
       const withDefaults = call.flag('with_defaults');
-      return document(this.config.read(addressOf(call), { withDefaults }));
+      const peers = withDefaults ? await this.status.identities() : [];
+      return document(this.config.read(addressOf(call), { withDefaults, peers }));
     }
 
     @Route({ ...change, request, method: ['POST', 'PUT'], summary: `Replace ${what}` })

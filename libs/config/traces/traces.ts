@@ -152,7 +152,14 @@ export class Traces {
   }
 
   private async view(trace: Trace): Promise<TraceView> {
-    return viewOf(trace, await this.runner.progressOf(trace.id), this.runner.pathOf(trace.tap));
+    const progress = await this.runner.progressOf(trace.id);
+    // Another node's writer takes a moment to hear of a new holder, whose file is there already.
+    const twin = this.all().find(
+      ({ id, tap }) => id !== trace.id && keyOf(tap) === keyOf(trace.tap),
+    );
+    const { node, path } =
+      twin && !progress.node ? await this.runner.progressOf(twin.id) : progress;
+    return viewOf(trace, { ...progress, node, path }, this.runner.pathOf(trace.tap));
   }
 
   private async finish(traces: Trace[]): Promise<TraceView[]> {
