@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { Forbidden, InvalidData, mergePatch, validator } from '#core';
+import { Forbidden, InvalidData, mergePatch, validator, withoutNulls } from '#core';
 import { checkRevision, type Replica } from '#store';
 import { policyDocumentSchema } from './categories.js';
 import type { Revised } from './destination-documents.js';
-import { withoutNulls } from './sections.js';
+import { asObject } from './sections.js';
 import { ACCOUNT_POLICIES, type AccountPolicy, type Tenancy } from './tenancy.js';
 import { POLICY_BOUNDS, refuseBeyond, type TenantLimits } from './tenant-limits.js';
 
@@ -59,7 +59,7 @@ export class AccountPolicies {
       this.tenancy.checkExists(accountId);
       const before = this.read(accountId);
       checkRevision(before.revision, ifMatch);
-      const policy = checkPolicy(withoutNulls(change(before.value)));
+      const policy = checkPolicy(withoutNulls(asObject(change(before.value))));
       const overrides = policy.tenant_limits;
       if (!isDeepStrictEqual(overrides, before.value.tenant_limits)) {
         if (!byOperator) {
@@ -92,5 +92,7 @@ export class AccountPolicies {
 /** A tenant that leaves the operator's overrides out does not mean to remove them. */
 function keepingLimits(input: unknown, stored: AccountPolicy, write: PolicyWrite): unknown {
   const { tenant_limits } = stored;
-  return write.byOperator || !tenant_limits ? input : { tenant_limits, ...withoutNulls(input) };
+  return write.byOperator || !tenant_limits
+    ? input
+    : { tenant_limits, ...withoutNulls(asObject(input)) };
 }

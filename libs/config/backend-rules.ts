@@ -1,11 +1,11 @@
-import { InvalidData, checkBindings, validator, within, type Binding } from '#core';
+import { InvalidData, checkBindings, validator, within, type Binding, withoutNulls } from '#core';
 import type { DestinationControl } from '#delivery';
 import backendSchema from '#schemas/backend.json' with { type: 'json' };
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
 import { DestinationRules, type DestinationView, type Saving } from './destination-rules.js';
 import type { Outputs } from './outputs.js';
 import { ALL_SECRET, maskSecrets } from './secrets.js';
-import { asObject, withoutNulls } from './sections.js';
+import { asObject } from './sections.js';
 import type { BackendDocument, Options } from './stored-destinations.js';
 import type { Tenancy } from './tenancy.js';
 import { OPTION_BOUNDS, refuseBeyond } from './tenant-limits.js';
@@ -20,7 +20,7 @@ export type SentBackend = Pick<BackendView, 'name' | 'type'> &
 const checkKeys = validator<SentBackend>(backendSchema, policySchema);
 
 export function sentBackend(input: unknown): SentBackend {
-  return checkKeys(withoutNulls(input));
+  return checkKeys(withoutNulls(asObject(input)));
 }
 
 export class BackendRules extends DestinationRules<BackendDocument, SentBackend, BackendView> {

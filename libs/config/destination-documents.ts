@@ -1,4 +1,4 @@
-import { Conflict, NotFound, mergePatch, validator } from '#core';
+import { Conflict, NotFound, mergePatch, validator, withoutNulls } from '#core';
 import type { Clock, Page, PageRequest } from '#core';
 import rotationSchema from '#schemas/secret-rotation.json' with { type: 'json' };
 import { generateSecret, publicKeyOf } from '#sinks';
@@ -6,7 +6,7 @@ import { checkRevision } from '#store';
 import type { DestinationEditor } from './destination-editor.js';
 import { signatureOf, type DestinationView, type SentDestination } from './destination-rules.js';
 import { SIGNING_SECRET } from './secrets.js';
-import { asObject, withoutNulls } from './sections.js';
+import { asObject } from './sections.js';
 import type { DestinationDocument, DestinationRecord } from './stored-destinations.js';
 
 export interface Revised<T> {
@@ -91,7 +91,7 @@ export abstract class DestinationDocuments<
   /** The secret that it replaces signs too, for `overlap_ms`. One that was retiring stops. */
   rotateSecret(owner: string, name: string, input: unknown): Promise<VerifyingKey> {
     const { overlap_ms = rotationSchema.properties.overlap_ms.default } = checkRotation(
-      withoutNulls(input),
+      withoutNulls(asObject(input)),
     );
     return this.editor.commitOne(owner, (draft) => {
       const before = this.find(owner, name);

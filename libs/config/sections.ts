@@ -48,11 +48,6 @@ export function asObject(input: unknown): Record<string, unknown> {
   return input;
 }
 
-/** `null` counts as absent, which is how YAML reads a key with nothing after it. */
-export function withoutNulls(input: unknown): Record<string, unknown> {
-  return Object.fromEntries(Object.entries(asObject(input)).filter(([, value]) => value !== null));
-}
-
 export function checkSectionName(name: string): void {
   if (SECTION_NAME.test(name) && !RESERVED_NAMES.includes(name)) return;
   const message = 'cannot name a section; use default, a zone, or a node such as edr@host';
@@ -81,7 +76,7 @@ export function sectionOf(sections: Sections, name: string): Section {
   return (Object.hasOwn(sections, name) ? sections[name] : undefined) ?? {};
 }
 
-/** Every setting as section `name` sees it. Only this node's zone is known here. */
+/** Every setting as section `name` sees it. Its zone counts if it is the section of `node`. */
 export function resolveSection(
   category: Category,
   sections: Sections,

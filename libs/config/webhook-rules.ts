@@ -1,4 +1,4 @@
-import { InvalidData, isRecord, validator } from '#core';
+import { InvalidData, isRecord, validator, withoutNulls } from '#core';
 import type { DestinationControl } from '#delivery';
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
 import ownSchema from '#schemas/webhook.json' with { type: 'json' };
@@ -7,7 +7,7 @@ import { DestinationRules } from './destination-rules.js';
 import type { DestinationView, Saving, SentDestination } from './destination-rules.js';
 import type { Outputs } from './outputs.js';
 import { SIGNING_SECRET, maskSecrets } from './secrets.js';
-import { withoutNulls } from './sections.js';
+import { asObject } from './sections.js';
 import type { Options, WebhookDocument } from './stored-destinations.js';
 import type { Tenancy } from './tenancy.js';
 import { checkSelection } from './webhook-selection.js';
@@ -44,7 +44,7 @@ const checkKeys = validator<SentWebhook>(
 export function sentWebhook(input: unknown): SentWebhook {
   // Kazoo's web console adds this key to whatever it saves.
   const sent = isRecord(input) ? { ...input, ui_metadata: null } : input;
-  return checkKeys(withoutNulls(sent));
+  return checkKeys(withoutNulls(asObject(sent)));
 }
 
 export class WebhookRules extends DestinationRules<WebhookDocument, SentWebhook, WebhookView> {

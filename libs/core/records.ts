@@ -2,6 +2,12 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** Many clients send `null` for a field that is not set, and YAML reads an empty key so. */
+export function withoutNulls<T>(value: T): T | Record<string, unknown> {
+  if (!isRecord(value)) return value;
+  return Object.fromEntries(Object.entries(value).filter(([, member]) => member !== null));
+}
+
 /** JSON Merge Patch (RFC 7386): objects merge, `null` removes a key, all else replaces. */
 export function mergePatch(target: unknown, patch: unknown): unknown {
   if (!isRecord(patch)) return patch;

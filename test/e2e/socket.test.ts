@@ -187,3 +187,13 @@ test('nameless and silent sockets are closed, and the rest at a stop', async () 
   expect((await silent.closed).reason).toBe('a ping was not answered');
   expect([await impatient.stop(), (await healthy.closed).code]).toEqual([0, 1001]);
 });
+
+test('null in a message counts as absent', async () => {
+  const { ask } = await subscribed(relay, { binding: 'edr.ok.info.a' });
+  const data = { binding: 'edr.ok.info.b', account_id: null, filter: null };
+  expect(await ask({ action: 'subscribe', auth_token: null, request_id: null, data })).toEqual({
+    action: 'reply',
+    status: 'success',
+    data: { subscribed: ['edr.ok.info.b'] },
+  });
+});

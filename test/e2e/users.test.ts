@@ -11,7 +11,11 @@ const logIn = (data) => relay.call('PUT', '/v2/user_auth', data, { key: null });
 
 async function withUser(parent?) {
   const tenant = await createTenant(relay, parent);
-  const user = await relay.ok('PUT', `${tenant.path}/users`, { ...ada, last_name: 'Lovelace' });
+  const user = await relay.ok('PUT', `${tenant.path}/users`, {
+    ...ada,
+    last_name: 'Lovelace',
+    email: null,
+  });
   return {
     tenant,
     path: `${tenant.path}/users/${user.id}`,
@@ -24,7 +28,7 @@ test('every form of login works, and an unknown account reads like a wrong passw
   await relay.ok('PATCH', tenant.path, { realm: 'ada.example' });
   const digest = (algorithm) => hash(algorithm, `ada:${ada.password}`);
   for (const form of [
-    login,
+    { ...login, multi_factor_response: null },
     { credentials: digest('md5').toUpperCase(), account_name: tenant.name.toUpperCase() },
     { credentials: digest('sha1'), method: 'sha', account_realm: 'ada.example' },
   ]) {

@@ -2,7 +2,8 @@ import type { Duplex } from 'node:stream';
 import type { RawData, WebSocket } from 'ws';
 import type { Authenticator, Caller } from '#accounts';
 import { DomainError, Forbidden, InvalidData, Unauthenticated, errorMessage } from '#core';
-import { decodeText, isRecord, validator, type Cancel, type Clock, type Logger } from '#core';
+import { decodeText, isRecord, validator, withoutNulls } from '#core';
+import type { Cancel, Clock, Logger } from '#core';
 import schema from '#schemas/socket-message.json' with { type: 'json' };
 import type { Replica } from '#store';
 import type { Action, SocketSession } from './action.js';
@@ -123,7 +124,11 @@ export class Connection implements SocketSession {
       const parsed = parse(bytes);
       const id = isRecord(parsed) ? parsed.request_id : undefined;
       if (typeof id === 'string' || typeof id === 'number') head = { ...head, request_id: id };
-      return { ...head, status: 'success', data: await this.perform(readMessage(parsed)) };
+      return {
+        ...head,
+        status: 'success',
+        data: await this.perform(readMessage(withoutNulls(parsed))),
+      };
     } catch (error) {
       return { ...head, status: 'error', data: { errors: this.explain(error) } };
     }
@@ -136,7 +141,7 @@ export class Connection implements SocketSession {
       throw InvalidData.at('action', 'enum', `must be one of ${[...actions.keys()].join(', ')}`);
     }
     if (secret !== undefined) await this.authenticate(secret);
-    return act(this, data ?? {});
+    return act(this, withoutNulls(data ?? {}));
   }
 
   /** A later credential takes over if it allows all that the socket may already have begun. */

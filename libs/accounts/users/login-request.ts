@@ -1,4 +1,4 @@
-import { InvalidData, validator } from '#core';
+import { InvalidData, validator, withoutNulls } from '#core';
 import schema from '#schemas/user-auth.json' with { type: 'json' };
 import { credentialsOf, type DigestMethod } from './passwords.js';
 import { normalUsername } from './user.js';
@@ -26,7 +26,7 @@ export interface LoginRequest {
 const validate = validator<LoginInput>(schema);
 
 export function readLoginRequest(data: unknown): LoginRequest {
-  const input = validate(data);
+  const input = validate(withoutNulls(data));
   const { credentials, method = 'md5', password, multi_factor_response: code } = input;
   // A code that is sent as a number has lost its leading zeros.
   const response = typeof code === 'number' ? String(code).padStart(6, '0') : code;

@@ -1,4 +1,4 @@
-import { validator } from '#core';
+import { validator, withoutNulls } from '#core';
 import schema from '#schemas/user.json' with { type: 'json' };
 import { Collection, type Versioned } from '#store';
 import type { Caller, Credential } from '../caller.js';
@@ -42,7 +42,7 @@ export interface UserDocument {
 const validate = validator<Partial<Profile> & { username: string; password?: string }>(schema);
 
 export function readUserInput(data: unknown): { profile: Profile; password?: string } {
-  const input = validate(data);
+  const input = validate(withoutNulls(data));
   const { first_name, last_name, email, enabled = true, priv_level = 'user', password } = input;
   const username = normalUsername(input.username);
   return { profile: { username, first_name, last_name, email, enabled, priv_level }, password };
