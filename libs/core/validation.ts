@@ -66,5 +66,10 @@ function explain({ keyword, params, parentSchema, message }: ErrorObject): strin
   if (Array.isArray(params.allowedValues)) {
     return `must be one of ${params.allowedValues.join(', ')}`;
   }
-  return message ?? 'is not valid';
+  if (keyword === 'type') return `must be ${[params.type].flat().join(' or ')}`;
+  const [, bound, unit] = /^(min|max)(Items|Length|Properties)$/.exec(keyword) ?? [];
+  if (!unit) return message ?? 'is not valid';
+  if (bound === 'min' && params.limit === 1) return 'must not be empty';
+  const things = { Items: 'items', Length: 'characters' }[unit] ?? 'keys';
+  return `must have at ${bound === 'min' ? 'least' : 'most'} ${String(params.limit)} ${things}`;
 }

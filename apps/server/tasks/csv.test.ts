@@ -19,6 +19,7 @@ test.each([
   ['database\n"edr', /not valid CSV/],
   ['database,Database\na,b', /column database twice/],
   ['database\nedr,true', /no header in row 1, column 2/],
+  ['Report,\ndatabase,force\nedr,true', /no title above it/],
 ])('%j is refused with its cause', (text, cause) => {
   expect(() => readCsv(text)).toThrow(cause);
 });

@@ -16,7 +16,10 @@ export function readCsv(text: string): Record<string, string>[] {
       const name = names[column];
       if (!cell) return [];
       if (name) return [[name, cell] as const];
-      throw invalid(`has a value with no header in row ${index + 1}, column ${column + 1}`);
+      const mend = 'the first row must name every column, with no title above it';
+      throw invalid(
+        `has a value with no header in row ${index + 1}, column ${column + 1}; ${mend}`,
+      );
     });
     return Object.fromEntries(filled);
   });
