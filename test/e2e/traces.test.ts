@@ -87,12 +87,17 @@ test('a permanent trace runs for as long as system_config lists it', async () =>
 
 test('edr trace holds a trace for as long as it runs', async () => {
   const env = { EDR_URL: relay.url, EDR_API_KEY: MASTER_KEY };
-  const command = startEdr(['trace', '--app', 'auth', '--file', 'held.log'], { env });
+  const command = startEdr(
+    ['trace', '--app', 'auth', '--file', 'held.log', '--formatter', 'json'],
+    { env },
+  );
   await eventually(async () => expect(await listed()).toMatchObject([{ held_by: 'socket' }]));
   await say('held');
   expect(await command.stop('SIGINT')).toMatchObject({ code: 0 });
   await eventually(async () => expect(await listed()).toEqual([]));
-  expect(lines(join(relay.dataDir, 'files', 'held.log'))).toEqual([expect.stringMatching(/held$/)]);
+  expect(lines(join(relay.dataDir, 'files', 'held.log'))).toEqual([
+    expect.stringContaining('"body":{"message":"held"}'),
+  ]);
 });
 
 test('a trace begun on a socket is in the audit record, with the address behind a proxy', async () => {
