@@ -1,4 +1,4 @@
-import { indentJson, listItems } from './json-layout.js';
+import { indentJson, listItems } from '#client';
 import { count } from './output.js';
 import type { Webhook } from './receiver.js';
 

@@ -12,6 +12,8 @@ import { AccountBackendsController, BackendsController } from './backends/backen
 import { BackupController } from './backup/backup.controller.js';
 import { CatalogController } from './catalog/catalog.controller.js';
 import type { Certificate } from './certificate.js';
+import { serveConsole } from './console/console.route.js';
+import { BindingsController } from './events/bindings.controller.js';
 import { EventsController } from './events/events.controller.js';
 import { addPublishRoute } from './events/publish.route.js';
 import { HealthController } from './health/health.controller.js';
@@ -20,6 +22,7 @@ import { Drain } from './http/drain.js';
 import { Gate } from './http/gate.js';
 import { RouteTable } from './http/route.js';
 import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
+import { DestinationsController } from './lanes/destinations.controller.js';
 import { LANES_CONTROLLERS } from './lanes/lanes.controller.js';
 import { WebhookAttemptsController } from './lanes/webhook-attempts.controller.js';
 import { MonitoringController } from './monitoring/monitoring.controller.js';
@@ -47,8 +50,10 @@ const CONTROLLERS: Type[] = [
   AuthController,
   BackendsController,
   BackupController,
+  BindingsController,
   CredentialsController,
   CatalogController,
+  DestinationsController,
   EventsController,
   HealthController,
   ...LANES_CONTROLLERS,
@@ -103,6 +108,7 @@ export async function createApp(
   );
   await nest.useGlobalFilters(errorFilter(logger)).init();
   for (const addRoutes of RAW_ROUTES) addRoutes(fastify, runtime);
+  await serveConsole(fastify);
   await fastify.ready();
 
   const drain = new Drain(fastify.server, clock);

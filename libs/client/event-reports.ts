@@ -1,5 +1,8 @@
+import type { Binding } from './backends.js';
 import type { Attempt } from './destination.js';
+import type { EventInput } from './events.js';
 import type { JsonObject } from './types.js';
+import type { WebhookInput } from './webhooks.js';
 
 export interface EventFilters {
   /** Bounds on the time of acceptance, both included. */
@@ -38,4 +41,16 @@ export interface Explanation extends DestinationLabel {
   failures: { binding_index: number; condition: string; message: string }[];
   disabled: 'by_person' | 'automatically' | null;
   reason: string;
+}
+
+/** An event, and the bindings of a backend or the keys of a webhook, which need not be saved. */
+export type BindingTest = { event: EventInput } & (
+  { bindings: Binding[] } | { webhook: Pick<WebhookInput, 'hook'> & Partial<WebhookInput> }
+);
+
+export interface BindingVerdict {
+  matched: boolean;
+  reason: string;
+  /** One for each binding, in order. */
+  bindings: { matched: boolean; condition: string | null; message: string | null }[];
 }

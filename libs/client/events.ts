@@ -1,6 +1,7 @@
 import { parseObject } from './answer.js';
 import { EdrError } from './error.js';
 import type { DeliveryReport, EventFilters, Explanation } from './event-reports.js';
+import { memberText } from './json-text.js';
 import { Listing, type ListOptions } from './listing.js';
 import { path, type Transport } from './transport.js';
 import type { JsonObject, JsonText } from './types.js';
@@ -47,6 +48,8 @@ export interface StoredEvent extends RelayedEvent {
 
 export interface EventReport extends StoredEvent {
   deliveries: DeliveryReport[];
+  /** The body's JSON as it was published. Not enumerable, so copies leave it out. */
+  readonly bodyText: JsonText;
 }
 
 /** The server's word that an event is safe. */
@@ -117,7 +120,9 @@ export class Events {
       const answer = await this.transport.request<EventReport>('GET', route, { query });
       deliveries.push(...answer.data.deliveries);
       startKey = answer.nextStartKey;
-      if (startKey === undefined) return { ...answer.data, deliveries };
+      if (startKey !== undefined) continue;
+      const value = memberText(memberText(answer.text, 'data'), 'body');
+      return Object.defineProperty({ ...answer.data, deliveries }, 'bodyText', { value });
     }
   }
 

@@ -28,6 +28,7 @@ export {
   type Verbosity,
 } from './events.js';
 export * from './expect-event.js';
+export * from './json-text.js';
 export * from './listing.js';
 export { BufferFull, type PublishOptions } from './publisher.js';
 export type {
@@ -39,6 +40,7 @@ export type {
 export { EdrSocket, SocketRefusal, type SocketOptions } from './socket.js';
 export * from './second-factor.js';
 export type * from './service.js';
+export type * from './survey.js';
 export * from './system-configs.js';
 export * from './tasks.js';
 export * from './tenant.js';

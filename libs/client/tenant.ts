@@ -1,5 +1,9 @@
 import type { SecurityView } from './auth.js';
 import { Backends } from './backends.js';
+import { eventText } from './events.js';
+import type { Listing, ListOptions } from './listing.js';
+import type { BindingTest, BindingVerdict } from './event-reports.js';
+import type { DestinationTotals, SurveyOptions, SurveyedDestination } from './survey.js';
 import type { Stats, StatsOptions } from './stats.js';
 import { AccountSecondFactor } from './second-factor.js';
 import { path, type Transport } from './transport.js';
@@ -54,6 +58,24 @@ export class Tenant {
     this.users = new Users(transport, `${route}/users`);
     this.security = new AccountPolicy(transport, `${route}/security`);
     this.policy = new AccountPolicy(transport, `${route}/configs/webhooks`);
+  }
+
+  /** Its backends and webhooks with their status, those that need attention first. */
+  destinations(options: SurveyOptions & ListOptions = {}): Listing<SurveyedDestination> {
+    const { search, include_descendants } = options;
+    const route = path`/accounts/${this.id}/destinations`;
+    return this.transport.list(route, options, { search, include_descendants });
+  }
+
+  async destinationTotals(options: SurveyOptions = {}): Promise<DestinationTotals> {
+    const route = path`/accounts/${this.id}/destinations/totals`;
+    return this.transport.data('GET', route, { query: { ...options } });
+  }
+
+  /** Whether a backend or a webhook of this account would take the event. Nothing is stored. */
+  async testBindings({ event, ...selection }: BindingTest): Promise<BindingVerdict> {
+    const body = `{"data":${JSON.stringify(selection).slice(0, -1)},"event":${eventText(event)}}}`;
+    return this.transport.data('POST', path`/accounts/${this.id}/bindings/test`, { body });
   }
 
   /** Counts and latency over time; of the last hour unless `options` say otherwise. */

@@ -22,3 +22,4 @@ export * from './webhooks.js';
 export { queueOf, sourcePlanOf, usesKazooBroker } from './source-list.js';
 export type { QueueBinding, SourceDocument, SourcePlan } from './source-list.js';
 export * from './stop-filters.js';
+export * from './binding-test.js';

@@ -28,3 +28,5 @@ export type * from './intake/intake-counts.js';
 export * from './stats/account-stats.js';
 export { BUCKETS_MS, type Durations } from './stats/buckets.js';
 export * from './stats/meter.js';
+export * from './destination-survey.js';
+export * from './events/binding-tester.js';

@@ -74,6 +74,7 @@ export function pagesOf(schemas: Schemas): Page[] {
         section('Event', 'event'),
         section('Binding', 'binding'),
         part('Filter', 'binding', 'filter'),
+        section('Binding test', 'binding-test', { event: 'events.md#event', bindings: BINDING }),
         section('Event type', 'event-type'),
       ],
     },

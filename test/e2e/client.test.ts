@@ -99,7 +99,13 @@ test('every route of the API has a method', async () => {
     if (prototype === Object.prototype || 'locate' in prototype) return;
     for (const name of Object.getOwnPropertyNames(prototype)) {
       if (/^(constructor|publish|subscribe|socket)$/.test(name)) continue;
-      const options = { body: {}, accountId: 'x', section: 'x', descendants: true };
+      const options = {
+        event: { body: {} },
+        body: {},
+        accountId: 'x',
+        section: 'x',
+        descendants: true,
+      };
       for (const args of [
         [],
         ['x'],

@@ -276,6 +276,13 @@ describe('real answers fit the description', () => {
     await ok('GET', `${tenant.path}/audit?include_descendants=true`, undefined, tenant);
   });
 
+  test('of all destinations together, and of binding tests', async () => {
+    await ok('PUT', `${tenant.path}/webhooks`, { name: 'seen', uri: receiver.url, hook: 'none' });
+    await read(`${tenant.path}/destinations`, '', '/totals');
+    const bindings = [{}, { app_name: 'other' }];
+    await ok('POST', `${tenant.path}/bindings/test`, { event: { body: {} }, bindings });
+  });
+
   test('of refusals', async () => {
     const limited = await ok('PUT', '/v2/accounts', { name: 'limited', rate_limit_per_s: 1 });
     const { api_key: key } = await ok('GET', `/v2/accounts/${limited.id}/api_key`);

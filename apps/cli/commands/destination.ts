@@ -3,7 +3,7 @@ import type { Attempt, DeadLetter, Destination, ReplaySelection, SigningSecret }
 import { duration, jsonArgument, moment, wholeNumber } from '../arguments.js';
 import { show, wantsJson } from '../command.js';
 import { UsageError } from '../failure.js';
-import { indentJson, itemTexts } from '../json-layout.js';
+import { indentJson, itemTexts } from '#client';
 import { count, note, print, table } from '../output.js';
 import { destinationOf, onTarget, type FindTarget } from './lifecycle.js';
 

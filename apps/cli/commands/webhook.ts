@@ -4,7 +4,7 @@ import { tenantOf } from '../accounts.js';
 import { jsonArgument, wholeNumber } from '../arguments.js';
 import { addApiCommand, addCommand, show } from '../command.js';
 import { UsageError } from '../failure.js';
-import { withDefaults } from '../json-layout.js';
+import { withDefaults } from '../json-defaults.js';
 import { count, fields, table, type Columns } from '../output.js';
 import { addDestinationCommands, secretText } from './destination.js';
 import * as lifecycle from './lifecycle.js';

@@ -8,6 +8,7 @@ const TAGS: [name: string, paths: RegExp, description: string][] = [
   ['Accounts', /\/accounts(\/:\w+(\/(children|descendants|tree))?)?$/, 'The tree of tenants.'],
   ['Keys', /\/(api_keys?|portal)\b/, 'Main keys, scoped keys and portal links.'],
   ['Events', /\/events\b/, 'Publishing events, and finding them again.'],
+  ['Destinations', /\/(destinations|bindings)\b/, 'Backends and webhooks taken together.'],
   ['Webhooks', /\/webhooks\b/, "An account's webhooks, their deliveries and their policy."],
   ['Account backends', /\/backends\b/, "An account's typed outputs and their deliveries."],
   ['Backends', /^\/v2\/backends\b/, "The operator's typed outputs and their deliveries."],

@@ -6,6 +6,7 @@ import apiAuth from '#schemas/api-auth.json' with { type: 'json' };
 import apiKey from '#schemas/api-key.json' with { type: 'json' };
 import backend from '#schemas/backend.json' with { type: 'json' };
 import binding from '#schemas/binding.json' with { type: 'json' };
+import bindingTest from '#schemas/binding-test.json' with { type: 'json' };
 import selection from '#schemas/dead-letter-selection.json' with { type: 'json' };
 import policy from '#schemas/delivery-policy.json' with { type: 'json' };
 import eventType from '#schemas/event-type.json' with { type: 'json' };
@@ -141,6 +142,7 @@ export const REQUEST_SCHEMAS = {
   Backend: oneByType('Backend', 'A named, typed output with bindings.', sinkTypes),
   BackendInput: oneByType('BackendInput', 'A backend to store.', sinkTypes),
   CategoryName: { type: 'string', enum: CATEGORY_NAMES, description: 'A category of settings.' },
+  BindingTest: bindingTest,
   DeadLetterSelection: selection,
   EventInput: event,
   EventsInput: {

@@ -8,6 +8,7 @@ import monitoring from '#schemas/responses/monitoring.json' with { type: 'json' 
 import routing from '#schemas/responses/routing.json' with { type: 'json' };
 import stats from '#schemas/responses/stats.json' with { type: 'json' };
 import streams from '#schemas/responses/streams.json' with { type: 'json' };
+import survey from '#schemas/responses/survey.json' with { type: 'json' };
 import tasks from '#schemas/responses/tasks.json' with { type: 'json' };
 import users from '#schemas/responses/users.json' with { type: 'json' };
 import { mapValues, opened, withFreeObjects, type NamedSchemas } from './json-schema.js';
@@ -24,6 +25,7 @@ const RESPONSE_SCHEMAS = {
   ...routing,
   ...stats,
   ...streams,
+  ...survey,
   ...tasks,
   ...users,
 };

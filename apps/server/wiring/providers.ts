@@ -1,6 +1,13 @@
 import { STORED_WEBHOOKS, stopFilterNames, type Editors } from '#config';
 import { EventReports, EventScanner, EventSearch, Explainer, type Titles } from '#delivery';
-import { LaneActions, LaneReports, Replayer, TestSender } from '#delivery';
+import {
+  BindingTester,
+  DestinationSurvey,
+  LaneActions,
+  LaneReports,
+  Replayer,
+  TestSender,
+} from '#delivery';
 import { Backups } from '../backup/backups.js';
 import { DestinationFinder } from '../lanes/destination-finder.js';
 import { Metrics } from '../monitoring/metrics.js';
@@ -44,6 +51,8 @@ function forEvents(parts: Parts): object[] {
     new EventSearch(scanner, clock),
     new EventReports({ ...parts, events: store.events, lanes, titleOf }),
     new Explainer({ ...parts, titleOf }),
+    new BindingTester(parts.intake),
+    new DestinationSurvey({ ...parts, lanes, titleOf }),
     new LaneActions(parts),
     new Replayer(store.events, scanner, clock),
     new TestSender({ ...parts, sampleOf: (type) => catalog.sampleOf(type) }),

@@ -97,7 +97,7 @@ export function describeChange(change: CommittedChange): AuditedChange | undefin
   return {
     type: rule?.type ?? collection,
     id,
-    name: rule && isRecord(shown) && typeof shown.name === 'string' ? shown.name : undefined,
+    name: rule && nameIn(shown),
     action: before ? (after ? 'edited' : 'deleted') : 'created',
     differences: found,
   };
@@ -133,4 +133,9 @@ function maskAddress(text: string): string {
   const { protocol, username, password, host, pathname, search } = new URL(text);
   const user = username || password ? `${MASK}@` : '';
   return `${protocol}//${user}${host}${pathname}${search && `?${MASK}`}`;
+}
+
+function nameIn(view: unknown): string | undefined {
+  const name = isRecord(view) ? (view.name ?? view.username) : undefined;
+  return typeof name === 'string' ? name : undefined;
 }

@@ -1,8 +1,9 @@
 import { Conditions, Forbidden, pageOf } from '#core';
-import type { Binding, ConditionName, Drop, EdrEvent, Page, PageRequest } from '#core';
+import type { Binding, ConditionName, EdrEvent, Page, PageRequest } from '#core';
 import type { Destination, Destinations } from '../destination.js';
 import type { HealthBoard } from '../health/health-board.js';
 import type { Intake, RawRequest } from '../intake/intake.js';
+import { OUTSIDE, explainDrop, mismatch, type DropExplanation } from './reasons.js';
 import { isWithin } from './scan.js';
 import { labelOf, sortKeyOf, type DestinationLabel, type Titles, type Viewer } from './viewer.js';
 
@@ -15,14 +16,6 @@ export interface Explanation extends DestinationLabel {
   /** If no binding matches: the first condition that each one fails. */
   failures: { binding_index: number; condition: ConditionName; message: string }[];
   disabled: 'by_person' | 'automatically' | null;
-  reason: string;
-}
-
-/** Why an event would be turned away before routing. */
-export interface DropExplanation {
-  by: Drop['by'];
-  /** The filter's, for the master account. */
-  name?: string;
   reason: string;
 }
 
@@ -41,8 +34,6 @@ interface Verdict {
 }
 
 const MAX_FAILURES_SHOWN = 20;
-const MAX_WANTED_SHOWN = 200;
-const DEFAULT_LEVELS: Binding = { severity: 'ok', verbosity: 'info' };
 
 /** Tells where an event would go, and why not elsewhere. */
 export class Explainer {
@@ -97,8 +88,8 @@ export class Explainer {
       binding_index: at,
       condition,
       message: isOutside(destination, event)
-        ? 'the event is about neither its account nor one below it'
-        : mismatch(condition, { ...DEFAULT_LEVELS, ...bindings[at] }, event),
+        ? OUTSIDE
+        : mismatch(condition, bindings[at] ?? {}, event),
     }));
     const health = this.parts.health.current(key);
     const disabled = enabled ? (health.disabled ? 'automatically' : null) : 'by_person';
@@ -119,37 +110,6 @@ export class Explainer {
   }
 }
 
-function explainDrop(drop: Drop, event: EdrEvent): DropExplanation {
-  const { by } = drop;
-  const start = 'the event is dropped before routing';
-  if (drop.by === 'filter') {
-    // The operator's names are none of a tenant's business.
-    const isOperator = event.publisherId === (event.accountTree[0] ?? event.accountId);
-    if (!isOperator) return { by, reason: `${start} by one of the operator's filters` };
-    return { by, name: drop.name, reason: `${start} by the filter ${JSON.stringify(drop.name)}` };
-  }
-  const cause =
-    by === 'levels'
-      ? `levels lets in no ${event.verbosity} events of ${JSON.stringify(event.appName)}`
-      : 'no filter passes it, and filter_default is stop';
-  return { by, reason: `${start}: ${cause}` };
-}
-
 function isOutside({ accountId }: Destination, event: EdrEvent): boolean {
   return !isWithin(event, accountId);
-}
-
-function mismatch(condition: ConditionName, binding: Binding, event: EdrEvent): string {
-  if (condition === 'filter') return 'the event does not pass the filter';
-  const { accountId, appName, eventType, severity, verbosity } = event;
-  const has = {
-    account_id: accountId,
-    app_name: appName,
-    event_type: eventType,
-    severity,
-    verbosity,
-  };
-  const actual = has[condition] === undefined ? 'none' : JSON.stringify(has[condition]);
-  const wanted = JSON.stringify(binding[condition]).slice(0, MAX_WANTED_SHOWN);
-  return `${condition} is ${actual}, and the binding asks for ${wanted}`;
 }

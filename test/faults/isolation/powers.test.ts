@@ -13,7 +13,7 @@ interface Powers {
   reachesBelow: boolean;
 }
 
-const READING = /^GET (?!.*\/(secret|api_keys?|audit)$)|\/events\/explain$/;
+const READING = /^GET (?!.*\/(secret|api_keys?|audit)$)|\/(events\/explain|bindings\/test)$/;
 const MANAGING = new RegExp(
   `${READING.source}|/:account_id/(descendants/|configs/)?(webhooks|backends)`,
 );

@@ -97,6 +97,7 @@ export const nobody = {
 
 /** Parameters that name something of the installation, not of an account. */
 const SHARED_PARAMS = {
+  file: 'index.js',
   category: 'edr',
   section: 'default',
   'tasks/id': randomId(),
@@ -144,6 +145,7 @@ export function bodyFor({ method, path }: { method: string; path: string }, acco
     [/\/multi_factor(\/:provider_id)?$/, { name, provider_name: 'otp' }],
     [/\/api_keys$/, { name, scopes: ['publish', 'manage'] }],
     [/\/events(\/explain)?$/, { account_id: accountId, body: {} }],
+    [/\/bindings\/test$/, { event: { body: {} }, bindings: [{}] }],
     [/\/configs\/webhooks$/, { concurrency: 3 }],
     [/\/backends$/, { name, ...backend }],
     [/\/backends\/:name$/, backend],
@@ -171,5 +173,5 @@ export function isForTenants({ method, path }: { method: string; path: string })
 }
 
 export function isPublic({ path }: { path: string }) {
-  return ['/healthz', '/readyz', '/openapi.json', '/v2/api_auth', '/v2/user_auth'].includes(path);
+  return /^\/(|docs|assets\/.*|healthz|readyz|openapi\.json|v2\/(api|user)_auth)$/.test(path);
 }

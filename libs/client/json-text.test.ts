@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { indentJson, itemTexts } from './json-layout.js';
+import { indentJson, itemTexts } from './json-text.js';
 
 const seeded = { seed: 2, numRuns: 200 };
 

@@ -1,0 +1,55 @@
+import { Readable } from 'node:stream';
+import { Conditions, Forbidden, InvalidData, ROOT_PATH } from '#core';
+import type { Binding, ConditionName } from '#core';
+import type { Intake } from '../intake/intake.js';
+import { OUTSIDE, explainDrop, mismatch } from './reasons.js';
+import { isWithin } from './scan.js';
+import type { Viewer } from './viewer.js';
+
+export interface BindingVerdict {
+  matched: boolean;
+  reason: string;
+  bindings: { matched: boolean; condition: ConditionName | null; message: string | null }[];
+}
+
+/** Tries bindings that are not saved on an event that is not published. */
+export class BindingTester {
+  constructor(private readonly intake: Pick<Intake, 'rehearse'>) {}
+
+  async test(
+    viewer: Pick<Viewer, 'accountId' | 'reaches'>,
+    ownerId: string,
+    { bindings, event: sample }: { bindings: readonly Binding[]; event: object },
+  ): Promise<BindingVerdict> {
+    const stream = Readable.from([Buffer.from(JSON.stringify({ data: sample }))]);
+    const { event, body, drop } = await this.intake
+      .rehearse(viewer.accountId, { stream, accountId: ownerId })
+      .catch(blameEvent);
+    if (!viewer.reaches(event.accountId)) {
+      throw new Forbidden('account_id must be your own account');
+    }
+    const verdicts = bindings.map((binding): BindingVerdict['bindings'][number] => {
+      if (!isWithin(event, ownerId)) {
+        return { matched: false, condition: 'account_id', message: OUTSIDE };
+      }
+      const condition = new Conditions(binding).failure(event, body, ownerId);
+      if (!condition) return { matched: true, condition: null, message: null };
+      return { matched: false, condition, message: mismatch(condition, binding, event) };
+    });
+    const index = verdicts.findIndex(({ matched }) => matched);
+    const routed = index === -1 ? verdicts[0]?.message : `binding ${index} matches`;
+    return {
+      matched: index !== -1 && !drop,
+      reason: drop ? explainDrop(drop, event).reason : (routed ?? 'there are no bindings'),
+      bindings: verdicts,
+    };
+  }
+}
+
+function blameEvent(error: unknown): never {
+  if (!(error instanceof InvalidData)) throw error;
+  const renamed = Object.entries(error.problems).map(
+    ([path, rules]) => [path === ROOT_PATH ? 'event' : `event.${path}`, rules] as const,
+  );
+  throw new InvalidData(Object.fromEntries(renamed));
+}
