@@ -39,6 +39,11 @@ module.exports = {
       { path: '^libs/', pathNot: '^libs/(client|core)/' },
     ),
     rule(
+      'console-uses-the-public-api',
+      { path: '^apps/console/' },
+      { path: '^libs/', pathNot: '^libs/client/' },
+    ),
+    rule(
       'core-does-no-io',
       { path: '^libs/core/' },
       { dependencyTypes: ['core'], pathNot: '^(node:)?(crypto|util|buffer)$' },

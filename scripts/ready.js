@@ -30,10 +30,10 @@ function isInstalled() {
 }
 
 function hashOfSources() {
-  const sources = ['apps', 'libs', 'bench', 'scripts', 'test/chaos', 'test/support']
+  const sources = ['apps', 'libs', 'schemas', 'bench', 'scripts', 'test/chaos', 'test/support']
     .filter((folder) => existsSync(folder))
     .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
-    .filter((file) => file.endsWith('.ts') && !file.endsWith('.test.ts'));
+    .filter((file) => /\.(tsx?|css|html|svg|json)$/.test(file) && !file.endsWith('.test.ts'));
   const hash = createHash('sha256');
   for (const file of ['package.json', 'tsconfig.json', ...sources.sort()]) {
     hash.update(file).update(readFileSync(file));
@@ -54,6 +54,7 @@ if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== hash) {
   run(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck']);
   // The compiler copies imported JSON, and this copy would make `#core` resolve to dist/dist.
   rmSync('dist/package.json', { force: true });
+  run(process.execPath, ['node_modules/vite/bin/vite.js', 'build', 'apps/console']);
   if (existsSync(manifest.bin.edr)) chmodSync(manifest.bin.edr, 0o755);
   writeFileSync(STAMP, hash);
 }

@@ -10,6 +10,8 @@ export function greeting(
   const key = keyFile ? `$(cat ${shellQuoted(keyFile)})` : '$EDR_API_KEY';
   const keyLines = [`Master API key: ${apiKey}`, `It is shown this once, and kept in ${keyFile}`];
   const firstCommand = [
+    'Open that address in a browser for the console, or /docs for the API.',
+    '',
     keyFile ? 'Publish an event:' : 'Publish an event, with the master key in EDR_API_KEY:',
     `  curl ${shellQuoted(`${url}/v2/events`)} -H "X-Auth-Token: ${key}" -d '${FIRST_EVENT}'`,
   ];

@@ -40,6 +40,7 @@ export const PROGRAMS = {
     service: 'syslog-ng',
   },
   promtool: { command: 'promtool', debianPackage: 'prometheus', service: 'prometheus' },
+  chromium: { command: 'chromium', debianPackage: 'chromium' },
   openssl: { command: 'openssl', debianPackage: 'openssl' },
 } satisfies Record<string, Program>;
 

@@ -1,0 +1,36 @@
+/** The console's addresses lie in the fragment, as `#/ACCOUNT/section/...`, so `/` serves them all. */
+import { useEffect, useState } from 'preact/hooks';
+
+export function href(...segments: string[]): string {
+  return `#/${segments.map(encodeURIComponent).join('/')}`;
+}
+
+export function navigate(to: string): void {
+  location.hash = to;
+}
+
+export function useSegments(): string[] {
+  const [, setHash] = useState(location.hash);
+  useEffect(() => {
+    const follow = (): void => setHash(location.hash);
+    addEventListener('hashchange', follow);
+    return () => removeEventListener('hashchange', follow);
+  }, []);
+  if (!location.hash.startsWith('#/')) return [];
+  return location.hash.slice(2).split('/').filter(Boolean).map(decoded);
+}
+
+/** The token of a portal link. It is taken out of the address, so that history does not keep it. */
+export function takePortalToken(): string | undefined {
+  const token = /^#token=(.+)$/.exec(location.hash)?.[1];
+  if (token) history.replaceState(null, '', location.pathname);
+  return token;
+}
+
+function decoded(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    return segment;
+  }
+}
