@@ -35,11 +35,23 @@ export function openDatabase(dataDir: string): Database {
     return db;
   } catch (error) {
     sqlite?.close();
-    const message = errorCode(error)?.startsWith('SQLITE_BUSY')
-      ? `another server is using the data folder ${dataDir}; stop it, or set another EDR_DATA_DIR`
-      : `cannot open the store ${path}: ${errorMessage(error)}`;
-    throw new Error(message, { cause: error });
+    throw new Error(whyNotOpen(error, dataDir, path), { cause: error });
   }
+}
+
+function whyNotOpen(error: unknown, dataDir: string, path: string): string {
+  if (errorCode(error)?.startsWith('SQLITE_BUSY')) {
+    return `another server is using the data folder ${dataDir}; stop it, or set another EDR_DATA_DIR`;
+  }
+  // The binding is missing if install scripts were off, and does not load after a change of Node.
+  if (errorCode(error) === 'ERR_DLOPEN_FAILED' || errorMessage(error).includes('bindings file')) {
+    return (
+      `SQLite's binding is not built for this Node.js (${process.version}); run ` +
+      '"npm rebuild better-sqlite3" where edr-relay is installed (add -g if that is global), ' +
+      'with install scripts allowed'
+    );
+  }
+  return `cannot open the store ${path}: ${errorMessage(error)}`;
 }
 
 /** Never opens a file that exists: closing it would lift every lock this process has on it. */
