@@ -58,7 +58,7 @@ module.exports = {
     tsConfig: { fileName: 'tsconfig.json' },
     enhancedResolveOptions: {
       exportsFields: ['exports'],
-      conditionNames: ['source', 'import', 'require', 'node', 'default', 'types'],
+      conditionNames: ['edr-source', 'import', 'require', 'node', 'default', 'types'],
     },
   },
 };

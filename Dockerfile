@@ -4,8 +4,10 @@ ARG NODE_VERSION=22
 FROM node:${NODE_VERSION}-bookworm AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
+# `npm ci` runs this script, which builds nothing until the sources are there.
+COPY scripts/ready.js scripts/
 RUN npm ci --include=dev
-COPY tsconfig.json ./
+COPY LICENSE tsconfig.json ./
 COPY scripts scripts
 COPY schemas schemas
 COPY libs libs
@@ -15,7 +17,7 @@ RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit
 FROM node:${NODE_VERSION}-bookworm-slim
 ENV NODE_ENV=production EDR_HOST=0.0.0.0 EDR_PORT=8000 EDR_DATA_DIR=/data
 WORKDIR /app
-COPY --from=build /app/package.json ./
+COPY --from=build /app/package.json /app/LICENSE ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/schemas schemas
 COPY --from=build /app/dist dist

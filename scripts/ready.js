@@ -41,6 +41,18 @@ function hashOfSources() {
   return hash.digest('hex');
 }
 
+// As `prepare` this runs inside an install, so it must not start another. It builds if it can:
+// there are no sources yet in the image's first layer, and no compiler after `--omit=dev`.
+if (process.argv.includes('--no-install') && !(isInstalled() && existsSync('apps'))) {
+  if (process.env.npm_config_global !== 'true') process.exit(0);
+  // npm would report success, and leave a link to a clone that it has deleted.
+  console.error(
+    'npm cannot build edr-relay during a global install. Run "npm pack" with the same URL or ' +
+      'folder, then "npm install -g" with the file that it writes.',
+  );
+  process.exit(1);
+}
+
 if (!isInstalled()) {
   console.error('Installing dependencies. If SQLite has to be compiled, this takes two minutes.');
   run('npm', ['ci', '--include=dev'], { shell: process.platform === 'win32' });

@@ -4,7 +4,7 @@ export default defineConfig({
   // Relative, so that the console also works under a proxy's prefix.
   base: './',
   logLevel: 'warn',
-  resolve: { conditions: ['source', ...defaultClientConditions] },
+  resolve: { conditions: ['edr-source', ...defaultClientConditions] },
   build: {
     outDir: '../../dist/apps/console',
     emptyOutDir: true,
