@@ -1,20 +1,20 @@
 import type { AccountTree, Announce, DestinationControl, StoredBytesLimit } from '#delivery';
 import type { SinkEnvironment, SinkType } from '#sinks';
 import type { Replica, Transaction } from '#store';
-import { AccountPolicies } from './account-policies.js';
-import { BackendRules } from './backend-rules.js';
-import { Backends } from './backends.js';
-import { DestinationEditor } from './destination-editor.js';
-import { DestinationIndex } from './destination-index.js';
-import { NodeSettings } from './node-settings.js';
-import { Outputs } from './outputs.js';
-import { DestinationRegistry } from './registry.js';
-import type { NodeIdentity } from './sections.js';
-import { STORED_BACKENDS, STORED_WEBHOOKS } from './stored-destinations.js';
-import { SystemConfig } from './system-config.js';
-import { ACCOUNT_POLICIES, Tenancy } from './tenancy.js';
-import { WebhookRules } from './webhook-rules.js';
-import { Webhooks } from './webhooks.js';
+import { AccountPolicies } from './tenants/account-policies.js';
+import { BackendRules } from './backends/backend-rules.js';
+import { Backends } from './backends/backends.js';
+import { DestinationEditor } from './destinations/destination-editor.js';
+import { DestinationIndex } from './destinations/destination-index.js';
+import { NodeSettings } from './system/node-settings.js';
+import { Outputs } from './destinations/outputs.js';
+import { DestinationRegistry } from './destinations/registry.js';
+import type { NodeIdentity } from './system/sections.js';
+import { STORED_BACKENDS, STORED_WEBHOOKS } from './destinations/stored-destinations.js';
+import { SystemConfig } from './system/system-config.js';
+import { ACCOUNT_POLICIES, Tenancy } from './tenants/tenancy.js';
+import { WebhookRules } from './webhooks/webhook-rules.js';
+import { Webhooks } from './webhooks/webhooks.js';
 
 /** The account tree, and the moments of its commits in which the configuration takes part. */
 export interface AccountHooks extends AccountTree {

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isRecord } from '#core';
 import { LIVE_LISTENERS } from '#delivery';
 import type { CommittedChange } from '#store';
-import { differences, type Difference, type Maskable } from '../differences.js';
+import { differences, type Difference, type Maskable } from '../system/differences.js';
 import { MASK } from '../secrets.js';
 
 /** What happened to one stored document. */

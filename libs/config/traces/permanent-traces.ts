@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { isRecord, within } from '#core';
 import type { SinkEnvironment } from '#sinks';
 import type { CommittedChange } from '#store';
-import { EDR } from '../categories.js';
-import { SYSTEM_CONFIGS } from '../sections.js';
+import { EDR } from '../system/categories.js';
+import { SYSTEM_CONFIGS } from '../system/sections.js';
 import { outputOf, permanentTrace } from './trace.js';
 
 function tracesIn(sections: unknown, name: string): unknown[] {

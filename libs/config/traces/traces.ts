@@ -1,7 +1,7 @@
 import { Conflict, InvalidData, NotFound, errorMessage, randomId, type Cancel } from '#core';
 import schema from '#schemas/trace.json' with { type: 'json' };
 import type { Replica } from '#store';
-import { SYSTEM_CONFIGS } from '../sections.js';
+import { SYSTEM_CONFIGS } from '../system/sections.js';
 import { checkPermanentTraces } from './permanent-traces.js';
 import { TraceRunner, type RunnerParts } from './trace-runner.js';
 import { viewOf, type TraceView } from './trace-view.js';

@@ -3,13 +3,13 @@ import type { DestinationControl } from '#delivery';
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
 import ownSchema from '#schemas/webhook.json' with { type: 'json' };
 import { generateSecret, webhookRequestSchema } from '#sinks';
-import { DestinationRules } from './destination-rules.js';
-import type { DestinationView, Saving, SentDestination } from './destination-rules.js';
-import type { Outputs } from './outputs.js';
-import { SIGNING_SECRET, maskSecrets } from './secrets.js';
-import { asObject } from './sections.js';
-import type { Options, WebhookDocument } from './stored-destinations.js';
-import type { Tenancy } from './tenancy.js';
+import { DestinationRules } from '../destinations/destination-rules.js';
+import type { DestinationView, Saving, SentDestination } from '../destinations/destination-rules.js';
+import type { Outputs } from '../destinations/outputs.js';
+import { SIGNING_SECRET, maskSecrets } from '../secrets.js';
+import { asObject } from '../system/sections.js';
+import type { Options, WebhookDocument } from '../destinations/stored-destinations.js';
+import type { Tenancy } from '../tenants/tenancy.js';
 import { checkSelection } from './webhook-selection.js';
 
 /** A whole webhook: the keys that select and schedule, and those that shape its requests. */

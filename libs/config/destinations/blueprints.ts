@@ -2,9 +2,9 @@ import type { Destination } from '#delivery';
 import type { Usage } from '#sinks';
 import type { OutputPlan } from './outputs.js';
 import type { BackendDocument, StoredDestination, WebhookDocument } from './stored-destinations.js';
-import type { Tenancy } from './tenancy.js';
-import { OPTION_BOUNDS, clamp } from './tenant-limits.js';
-import { bindingsOf } from './webhook-selection.js';
+import type { Tenancy } from '../tenants/tenancy.js';
+import { OPTION_BOUNDS, clamp } from '../tenants/tenant-limits.js';
+import { bindingsOf } from '../webhooks/webhook-selection.js';
 
 /** A destination as plain data, which can be compared with the one that it replaces. */
 export interface Blueprint extends Omit<Destination, 'key' | 'output'> {

@@ -1,7 +1,7 @@
 import { randomId, validator } from '#core';
 import reEnableSchema from '#schemas/re-enable.json' with { type: 'json' };
-import { DestinationDocuments, type Revised } from './destination-documents.js';
-import type { WebhookDocument } from './stored-destinations.js';
+import { DestinationDocuments, type Revised } from '../destinations/destination-documents.js';
+import type { WebhookDocument } from '../destinations/stored-destinations.js';
 import { sentWebhook, type SentWebhook, type WebhookView } from './webhook-rules.js';
 
 /** Each is a write to the store, which other work must get its turns at. */

@@ -1,7 +1,7 @@
 import { Conflict, NotFound } from '#core';
 import type { AccountTree, Policy, StoredBytesLimit } from '#delivery';
 import { Collection, type Replica } from '#store';
-import type { WebhooksSettings } from './categories.js';
+import type { WebhooksSettings } from '../system/categories.js';
 import { boundedPolicy, type TenantLimits } from './tenant-limits.js';
 
 /** An account's `configs/webhooks`. */

@@ -2,10 +2,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { within, type Schema } from '#core';
 import type { Destination, DestinationControl } from '#delivery';
 import { generateSecret, publicKeyOf, type SignatureKind } from '#sinks';
-import { MASK, SIGNING_SECRET, restoreSecrets } from './secrets.js';
+import { MASK, SIGNING_SECRET, restoreSecrets } from '../secrets.js';
 import type { DestinationDocument, DestinationRecord, Options } from './stored-destinations.js';
-import type { Tenancy } from './tenancy.js';
-import { POLICY_BOUNDS, refuseBeyond } from './tenant-limits.js';
+import type { Tenancy } from '../tenants/tenancy.js';
+import { POLICY_BOUNDS, refuseBeyond } from '../tenants/tenant-limits.js';
 
 /** What every kind of destination may be sent with. */
 export interface SentDestination extends Partial<

@@ -1,9 +1,9 @@
 /** The operator's backends as the one list that `system_config/edr` shows. */
 import { InvalidData, ROOT_PATH, within } from '#core';
 import { sentBackend, type BackendView, type SentBackend } from './backend-rules.js';
-import type { DestinationDraft } from './destination-draft.js';
-import type { DestinationEditor } from './destination-editor.js';
-import type { BackendDocument } from './stored-destinations.js';
+import type { DestinationDraft } from '../destinations/destination-draft.js';
+import type { DestinationEditor } from '../destinations/destination-editor.js';
+import type { BackendDocument } from '../destinations/stored-destinations.js';
 
 export type BackendDraft = DestinationDraft<BackendDocument, SentBackend>;
 export type BackendEditor = DestinationEditor<BackendDocument, SentBackend, BackendView>;

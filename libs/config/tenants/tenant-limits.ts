@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { InvalidData } from '#core';
 import type { Policy } from '#delivery';
-import type { Options } from './stored-destinations.js';
+import type { Options } from '../destinations/stored-destinations.js';
 
 /** See `tenant_limits` in `schemas/system-config/webhooks.json`. */
 export interface TenantLimits {

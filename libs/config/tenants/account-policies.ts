@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Forbidden, InvalidData, mergePatch, validator, withoutNulls } from '#core';
 import { checkRevision, type Replica } from '#store';
-import { policyDocumentSchema } from './categories.js';
-import type { Revised } from './destination-documents.js';
-import { asObject } from './sections.js';
+import { policyDocumentSchema } from '../system/categories.js';
+import type { Revised } from '../destinations/destination-documents.js';
+import { asObject } from '../system/sections.js';
 import { ACCOUNT_POLICIES, type AccountPolicy, type Tenancy } from './tenancy.js';
 import { POLICY_BOUNDS, refuseBeyond, type TenantLimits } from './tenant-limits.js';
 

@@ -1,7 +1,7 @@
 import { InvalidData, checkBindings, validator, within, withoutNulls, type Binding } from '#core';
 import schema from '#schemas/binding-test.json' with { type: 'json' };
-import { sentWebhook } from './webhook-rules.js';
-import { bindingsOf, checkSelection } from './webhook-selection.js';
+import { sentWebhook } from '../webhooks/webhook-rules.js';
+import { bindingsOf, checkSelection } from '../webhooks/webhook-selection.js';
 
 const validate = validator<{ event: object; bindings?: unknown; webhook?: object }>(schema);
 

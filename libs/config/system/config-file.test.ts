@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { applyConfigFile, readConfigFile } from '#config';
-import { startConfiguration } from '../../test/support/configuration.js';
-import { scratchDir } from '../../test/support/scratch.js';
+import { startConfiguration } from '../../../test/support/configuration.js';
+import { scratchDir } from '../../../test/support/scratch.js';
 
 const dir = scratchDir();
 const DOCUMENT = { backends: [{ name: 'log', type: 'file', options: { path: 'café.log' } }] };

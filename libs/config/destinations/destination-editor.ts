@@ -2,13 +2,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { Conflict } from '#core';
 import { objectChanged, type Announce, type DestinationControl } from '#delivery';
 import type { Replica, Transaction } from '#store';
-import { EDR } from './categories.js';
+import { EDR } from '../system/categories.js';
 import { DestinationDraft, type DestinationChange } from './destination-draft.js';
 import type { DestinationIndex } from './destination-index.js';
 import type { DestinationRules, DestinationView, SentDestination } from './destination-rules.js';
-import { SYSTEM_CONFIGS } from './sections.js';
+import { SYSTEM_CONFIGS } from '../system/sections.js';
 import type { DestinationDocument } from './stored-destinations.js';
-import type { Tenancy } from './tenancy.js';
+import type { Tenancy } from '../tenants/tenancy.js';
 
 type Edit<Draft, R> = (draft: Draft, transaction: Transaction) => R | Promise<R>;
 

@@ -4,10 +4,10 @@ import type { Transaction } from '#store';
 import type { DestinationIndex } from './destination-index.js';
 import type { DestinationRules, DestinationView } from './destination-rules.js';
 import type { SaveMode, SentDestination } from './destination-rules.js';
-import { SIGNING_SECRET } from './secrets.js';
+import { SIGNING_SECRET } from '../secrets.js';
 import type { DestinationDocument, DestinationRecord } from './stored-destinations.js';
 import type { StoredDestination } from './stored-destinations.js';
-import type { Tenancy } from './tenancy.js';
+import type { Tenancy } from '../tenants/tenancy.js';
 
 export interface DestinationChange<D> {
   key: string;

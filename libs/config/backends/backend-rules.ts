@@ -2,13 +2,13 @@ import { InvalidData, checkBindings, validator, within, type Binding, withoutNul
 import type { DestinationControl } from '#delivery';
 import backendSchema from '#schemas/backend.json' with { type: 'json' };
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
-import { DestinationRules, type DestinationView, type Saving } from './destination-rules.js';
-import type { Outputs } from './outputs.js';
-import { ALL_SECRET, maskSecrets } from './secrets.js';
-import { asObject } from './sections.js';
-import type { BackendDocument, Options } from './stored-destinations.js';
-import type { Tenancy } from './tenancy.js';
-import { OPTION_BOUNDS, refuseBeyond } from './tenant-limits.js';
+import { DestinationRules, type DestinationView, type Saving } from '../destinations/destination-rules.js';
+import type { Outputs } from '../destinations/outputs.js';
+import { ALL_SECRET, maskSecrets } from '../secrets.js';
+import { asObject } from '../system/sections.js';
+import type { BackendDocument, Options } from '../destinations/stored-destinations.js';
+import type { Tenancy } from '../tenants/tenancy.js';
+import { OPTION_BOUNDS, refuseBeyond } from '../tenants/tenant-limits.js';
 
 /** A backend as the API shows it. */
 export interface BackendView extends BackendDocument, DestinationView {}

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord, mergePatch, within } from '#core';
 import { checkRevision, type Replica, type Transaction } from '#store';
-import { mergeByName, replaceAll, type BackendDraft, type BackendEditor } from './backend-list.js';
+import { mergeByName, replaceAll, type BackendDraft, type BackendEditor } from '../backends/backend-list.js';
 import { CATEGORY_NAMES, EDR, categoryNamed, type Category } from './categories.js';
-import type { Revised } from './destination-documents.js';
+import type { Revised } from '../destinations/destination-documents.js';
 import { differences, type Difference, type Maskable } from './differences.js';
 import {
   DEFAULT_SECTION,
@@ -18,7 +18,7 @@ import {
 } from './sections.js';
 import type { NodeIdentity, Section, Sections, SentSections } from './sections.js';
 import { keepOtherSources, settleSources, showSources, sourceDifferences } from './source-list.js';
-import type { BackendDocument, DestinationRecord } from './stored-destinations.js';
+import type { BackendDocument, DestinationRecord } from '../destinations/stored-destinations.js';
 
 /** A category's whole document, or one section of it. */
 export interface ConfigAddress {

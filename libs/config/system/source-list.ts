@@ -5,7 +5,7 @@ import amqpSchema from '#schemas/sources/amqp.json' with { type: 'json' };
 import kazooSchema from '#schemas/sources/kazoo.json' with { type: 'json' };
 import { brokerOf, readTls, readUrl, type TlsOptions, type TlsSettings } from '#sinks';
 import { differences, type Difference, type Maskable } from './differences.js';
-import { maskSecrets, restoreSecrets } from './secrets.js';
+import { maskSecrets, restoreSecrets } from '../secrets.js';
 import { DEFAULT_SECTION, sectionOf, type Section, type Sections } from './sections.js';
 
 export interface SourceDocument {

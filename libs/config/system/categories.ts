@@ -8,7 +8,7 @@ import edrSchema from '#schemas/system-config/edr.json' with { type: 'json' };
 import tasksSchema from '#schemas/system-config/tasks.json' with { type: 'json' };
 import webhooksSchema from '#schemas/system-config/webhooks.json' with { type: 'json' };
 import type { SourceDocument } from './source-list.js';
-import type { TenantLimits } from './tenant-limits.js';
+import type { TenantLimits } from '../tenants/tenant-limits.js';
 
 export type WebhooksSettings = Policy & { tenant_limits: TenantLimits };
 

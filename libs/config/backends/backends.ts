@@ -1,6 +1,6 @@
 import { sentBackend, type BackendView, type SentBackend } from './backend-rules.js';
-import { DestinationDocuments, type Revised } from './destination-documents.js';
-import type { BackendDocument } from './stored-destinations.js';
+import { DestinationDocuments, type Revised } from '../destinations/destination-documents.js';
+import type { BackendDocument } from '../destinations/stored-destinations.js';
 
 export class Backends extends DestinationDocuments<BackendDocument, SentBackend, BackendView> {
   /** The answer shows its secrets. */

@@ -1,6 +1,6 @@
 import { Conflict, NotFound, StaleRevision } from '#core';
-import { httpBackend, refusedPaths, startConfiguration } from '../../test/support/configuration.js';
-import { MASTER } from '../../test/support/events.js';
+import { httpBackend, refusedPaths, startConfiguration } from '../../../test/support/configuration.js';
+import { MASTER } from '../../../test/support/events.js';
 
 const EDR = { category: 'edr' };
 const section = (name) => ({ ...EDR, section: name });

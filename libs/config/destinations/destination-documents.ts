@@ -5,8 +5,8 @@ import { generateSecret, publicKeyOf } from '#sinks';
 import { checkRevision } from '#store';
 import type { DestinationEditor } from './destination-editor.js';
 import { signatureOf, type DestinationView, type SentDestination } from './destination-rules.js';
-import { SIGNING_SECRET } from './secrets.js';
-import { asObject } from './sections.js';
+import { SIGNING_SECRET } from '../secrets.js';
+import { asObject } from '../system/sections.js';
 import type { DestinationDocument, DestinationRecord } from './stored-destinations.js';
 
 export interface Revised<T> {

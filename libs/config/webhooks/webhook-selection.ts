@@ -1,6 +1,6 @@
 import { InvalidData, checkBindings, isRecord, type Binding, type Filter } from '#core';
 import { SELECTING_HOOKS, SELECTORS } from '#sinks';
-import type { Options, WebhookSelection } from './stored-destinations.js';
+import type { Options, WebhookSelection } from '../destinations/stored-destinations.js';
 
 const ALL = 'all';
 

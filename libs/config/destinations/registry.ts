@@ -3,10 +3,10 @@ import { Listeners, type Cancel } from '#core';
 import type { Destination, Destinations } from '#delivery';
 import type { Change, Replica } from '#store';
 import { backendBlueprint, webhookBlueprint, type Blueprint } from './blueprints.js';
-import type { WebhooksSettings } from './categories.js';
+import type { WebhooksSettings } from '../system/categories.js';
 import type { Outputs } from './outputs.js';
 import { STORED_BACKENDS, STORED_WEBHOOKS } from './stored-destinations.js';
-import { ACCOUNT_POLICIES, type AccountPolicy, type Tenancy } from './tenancy.js';
+import { ACCOUNT_POLICIES, type AccountPolicy, type Tenancy } from '../tenants/tenancy.js';
 
 interface Compiled {
   blueprint: Blueprint;

@@ -1,7 +1,7 @@
 import { InvalidData, type Page, type PageRequest } from '#core';
 import type { Collection, Replica } from '#store';
 import type { DestinationRecord, StoredDestination } from './stored-destinations.js';
-import type { Tenancy } from './tenancy.js';
+import type { Tenancy } from '../tenants/tenancy.js';
 
 const PAGE_KEY_DIGITS = 12;
 const PAGE_KEY = new RegExp(`^\\d{${PAGE_KEY_DIGITS}}$`);
