@@ -1,11 +1,11 @@
-export * from './accounts.js';
+export * from './tree/accounts.js';
 export * from './second-factor/attempts.js';
 export * from './second-factor/enrolments.js';
 export * from './second-factor/providers.js';
 export * from './second-factor/second-factor.js';
-export * from './api-keys.js';
-export * from './authenticator.js';
+export * from './credentials/api-keys.js';
+export * from './credentials/authenticator.js';
 export * from './caller.js';
-export { ACCOUNTS, type AccountDocument, type AccountView } from './account.js';
-export * from './scoped-keys.js';
+export { ACCOUNTS, type AccountDocument, type AccountView } from './tree/account.js';
+export * from './credentials/scoped-keys.js';
 export * from './users/index.js';

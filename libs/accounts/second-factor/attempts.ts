@@ -1,7 +1,7 @@
 import { NotFound, errorMessage, sortableId } from '#core';
 import type { Clock, Logger, Page, PageRequest } from '#core';
 import type { History, Replica } from '#store';
-import { ACCOUNTS } from '../account.js';
+import { ACCOUNTS } from '../tree/account.js';
 import type { LoginAttempt } from '../users/login-guard.js';
 
 const KEPT = 1000;

@@ -1,7 +1,7 @@
 import { Conflict, NotFound, mergePatch, randomId, validator, type Clock } from '#core';
 import schema from '#schemas/multi-factor-provider.json' with { type: 'json' };
 import { Collection, checkRevision, type Replica, type Versioned } from '#store';
-import { noSuchAccount, type Accounts } from '../accounts.js';
+import { noSuchAccount, type Accounts } from '../tree/accounts.js';
 
 const MAX_PROVIDERS = 20;
 

@@ -1,6 +1,6 @@
 import type { Clock, Logger } from '#core';
 import type { Replica, Store } from '#store';
-import type { Accounts } from '../accounts.js';
+import type { Accounts } from '../tree/accounts.js';
 import type { GuardedLogin, LoginAttempt, LoginGuard } from '../users/login-guard.js';
 import type { Security } from '../users/security.js';
 import type { Users } from '../users/users.js';

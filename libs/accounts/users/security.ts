@@ -1,7 +1,7 @@
 import { InvalidData, mergePatch, validator } from '#core';
 import schema from '#schemas/security.json' with { type: 'json' };
 import { Collection, checkRevision, type Replica } from '#store';
-import { noSuchAccount, type Accounts } from '../accounts.js';
+import { noSuchAccount, type Accounts } from '../tree/accounts.js';
 import type { Grant } from '../caller.js';
 import { AUTH_MODULES, overlay, systemPolicy } from './security-policy.js';
 import type { AuthModule, ModulePolicy, SecurityInput, SystemSecurity } from './security-policy.js';

@@ -1,9 +1,9 @@
 import { Unauthenticated, errorMessage, type Clock } from '#core';
 import type { Announce } from '#delivery';
 import type { Counters, Replica, Versioned } from '#store';
-import type { Accounts } from '../accounts.js';
-import type { Authenticator, Login } from '../authenticator.js';
-import { loginFailed } from '../failed-logins.js';
+import type { Accounts } from '../tree/accounts.js';
+import type { Authenticator, Login } from '../credentials/authenticator.js';
+import { loginFailed } from '../credentials/failed-logins.js';
 import type { LoginAttempt, LoginGuard } from './login-guard.js';
 import { LoginLimits } from './login-limits.js';
 import { readLoginRequest, type LoginRequest } from './login-request.js';

@@ -3,7 +3,7 @@ import { mergePatch, pageOf, randomId } from '#core';
 import type { Cancel, Clock, Page, PageRequest } from '#core';
 import { objectChanged, type Announce } from '#delivery';
 import { checkRevision, type Replica, type Transaction, type Versioned } from '#store';
-import { noSuchAccount, type Accounts } from '../accounts.js';
+import { noSuchAccount, type Accounts } from '../tree/accounts.js';
 import { PERMISSIONS, type Caller, type CredentialSource, type Grant } from '../caller.js';
 import { HashQueue, randomPassword, type DigestMethod } from './passwords.js';
 import { USERS, USER_KIND, credentialOf, documentOf, readUserInput, userIdOf } from './user.js';

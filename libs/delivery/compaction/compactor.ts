@@ -1,6 +1,6 @@
 import { Unavailable, delay, type Clock, type Logger } from '#core';
 import type { Store } from '#store';
-import { retentionRules } from '../housekeeping.js';
+import { retentionRules } from '../retention/housekeeping.js';
 import type { RetentionSettings } from '../settings.js';
 
 const LEASE = 'compaction';

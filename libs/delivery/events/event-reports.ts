@@ -2,7 +2,7 @@ import { NotFound, eventSeenBy, pageOf, type Page, type PageRequest } from '#cor
 import type { DeliveryState, EventLog, StoredEvent } from '#store';
 import type { Attempt } from '../attempts.js';
 import type { Destination, Destinations } from '../destination.js';
-import type { LaneReports } from '../lane-reports.js';
+import type { LaneReports } from '../operations/lane-reports.js';
 import { isWithin } from './scan.js';
 import { labelOf, sortKeyOf, type DestinationLabel, type Titles, type Viewer } from './viewer.js';
 

@@ -1,8 +1,8 @@
 import { errorMessage } from '#core';
 import type { Replica, RetentionRules } from '#store';
-import { ATTEMPTS_PREFIX } from './attempts.js';
-import type { Engine, EngineContext } from './engine.js';
-import type { RetentionSettings } from './settings.js';
+import { ATTEMPTS_PREFIX } from '../attempts.js';
+import type { Engine, EngineContext } from '../engine.js';
+import type { RetentionSettings } from '../settings.js';
 
 const RETENTION_INTERVAL_MS = 1000;
 /** Leaves the rest of each interval to publishing and delivery. */

@@ -1,9 +1,9 @@
 import { NotFound, RateLimited, Unauthenticated, silentLogger, systemClock } from '#core';
 import { Collection, Replica, Sealer, openSqliteStore } from '#store';
-import { FakeClock } from '../../test/support/fake-clock.js';
-import { cleanUpLater, scratchDir } from '../../test/support/scratch.js';
-import { Accounts, Authenticator } from './index.js';
-import { systemPolicy } from './users/index.js';
+import { FakeClock } from '../../../test/support/fake-clock.js';
+import { cleanUpLater, scratchDir } from '../../../test/support/scratch.js';
+import { Accounts, Authenticator } from '../index.js';
+import { systemPolicy } from '../users/index.js';
 
 const secretKey = 's'.repeat(32);
 

@@ -1,7 +1,7 @@
 import { InvalidData, type Page, type PageRequest } from '#core';
 import type { History } from '#store';
-import { ATTEMPTS_PREFIX, decodeAttempt, type Attempt } from './attempts.js';
-import type { Destination } from './destination.js';
+import { ATTEMPTS_PREFIX, decodeAttempt, type Attempt } from '../attempts.js';
+import type { Destination } from '../destination.js';
 
 const MAX_READ = 1000;
 /** A filter that matches little ends its page early, with a key to go on from. */

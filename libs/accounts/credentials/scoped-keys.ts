@@ -2,9 +2,9 @@ import { Conflict, InvalidData, NotFound, pageOf, randomId, validator } from '#c
 import type { Clock, Page, PageRequest } from '#core';
 import schema from '#schemas/api-key.json' with { type: 'json' };
 import { Collection, type Replica, type Versioned } from '#store';
-import { noSuchAccount, type Accounts } from './accounts.js';
+import { noSuchAccount, type Accounts } from '../tree/accounts.js';
 import { digestOf, randomKey } from './api-keys.js';
-import type { Grant, KeySource, Permission } from './caller.js';
+import type { Grant, KeySource, Permission } from '../caller.js';
 
 const MAX_KEYS = 100;
 

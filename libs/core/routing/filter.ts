@@ -1,10 +1,10 @@
 import type { Filter, FilterOperator } from './binding.js';
-import { InvalidData, ROOT_PATH, within } from './errors.js';
-import type { EdrEvent } from './event.js';
-import { compileField } from './fields.js';
+import { InvalidData, ROOT_PATH, within } from '../errors.js';
+import type { EdrEvent } from '../event.js';
+import { compileField } from '../fields.js';
 import { SEVERITY_SCALE, VERBOSITY_SCALE, type Scale } from './level-masks.js';
-import { isRecord } from './records.js';
-import { readTimestamp } from './timestamp.js';
+import { isRecord } from '../records.js';
+import { readTimestamp } from '../timestamp.js';
 
 /** `body` is the event's body, parsed. */
 export type EventTest = (event: EdrEvent, body: unknown) => boolean;

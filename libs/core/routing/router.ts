@@ -1,6 +1,6 @@
 import type { Binding } from './binding.js';
 import { Conditions } from './conditions.js';
-import type { EdrEvent } from './event.js';
+import type { EdrEvent } from '../event.js';
 import { SEVERITY_SCALE, VERBOSITY_SCALE, levelBit } from './level-masks.js';
 import { PathIndex, type Step } from './path-index.js';
 

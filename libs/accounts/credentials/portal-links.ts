@@ -1,9 +1,9 @@
 import { Forbidden, validator } from '#core';
 import schema from '#schemas/portal-link.json' with { type: 'json' };
 import type { Replica } from '#store';
-import { ACCOUNTS } from './account.js';
-import { noSuchAccount, type Accounts } from './accounts.js';
-import type { Caller, Credential, CredentialSource, Grant, Permission } from './caller.js';
+import { ACCOUNTS } from '../tree/account.js';
+import { noSuchAccount, type Accounts } from '../tree/accounts.js';
+import type { Caller, Credential, CredentialSource, Grant, Permission } from '../caller.js';
 import type { IssuedToken, Tokens } from './tokens.js';
 
 const MANAGE = new Set<Permission>(['read', 'manage']);

@@ -2,14 +2,14 @@ import { InvalidData, Unauthenticated, validator, type Clock } from '#core';
 import type { Announce } from '#delivery';
 import loginSchema from '#schemas/api-auth.json' with { type: 'json' };
 import type { Counters, Replica } from '#store';
-import type { Accounts } from './accounts.js';
-import type { Caller, Credential, CredentialSource, KeySource } from './caller.js';
+import type { Accounts } from '../tree/accounts.js';
+import type { Caller, Credential, CredentialSource, KeySource } from '../caller.js';
 import { FailedLogins } from './failed-logins.js';
 import { PortalLinks } from './portal-links.js';
 import { ScopedKeys } from './scoped-keys.js';
 import { Tokens } from './tokens.js';
-import type { LoginGuard } from './users/login-guard.js';
-import { isLogged, type ModulePolicy } from './users/security-policy.js';
+import type { LoginGuard } from '../users/login-guard.js';
+import { isLogged, type ModulePolicy } from '../users/security-policy.js';
 
 const MAX_CACHED = 10_000;
 

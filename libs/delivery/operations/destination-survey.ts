@@ -1,8 +1,8 @@
 import { pageOf, type Clock, type Page, type PageRequest } from '#core';
 import type { LaneCounts, Store } from '#store';
-import type { Destination, Destinations } from './destination.js';
-import { labelOf, sortKeyOf, type DestinationLabel, type Titles } from './events/viewer.js';
-import type { HealthBoard } from './health/health-board.js';
+import type { Destination, Destinations } from '../destination.js';
+import { labelOf, sortKeyOf, type DestinationLabel, type Titles } from '../events/viewer.js';
+import type { HealthBoard } from '../health/health-board.js';
 import { destinationState, type DestinationStatus, type LaneReports } from './lane-reports.js';
 
 const COUNTS = ['matched', 'delivered', 'pending', 'dead', 'discarded'] as const;

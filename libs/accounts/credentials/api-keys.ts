@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { Conflict, randomId } from '#core';
 import { Collection, type Replica, type Transaction } from '#store';
-import { PERMISSIONS, type Grant, type KeySource } from './caller.js';
+import { PERMISSIONS, type Grant, type KeySource } from '../caller.js';
 
 export interface MainKey {
   accountId: string;

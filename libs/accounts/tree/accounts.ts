@@ -6,8 +6,8 @@ import { checkRevision, type Replica, type Transaction, type Versioned } from '#
 import { AccountIndex, UNIQUE_FIELDS } from './account-index.js';
 import { ACCOUNTS, readAccountInput, viewOf } from './account.js';
 import type { Account, AccountDocument, AccountInput, AccountView } from './account.js';
-import { ApiKeys } from './api-keys.js';
-import type { Grant } from './caller.js';
+import { ApiKeys } from '../credentials/api-keys.js';
+import type { Grant } from '../caller.js';
 import { limitAfter, maySetLimit } from './publish-limit.js';
 
 // Every event carries its account's ancestors, so a chain must not grow without end.

@@ -2,8 +2,8 @@ import { InvalidData, Router, SERVICE_APP, isRecord, readTimestamp, validator } 
 import type { Clock, EdrEvent } from '#core';
 import schema from '#schemas/replay.json' with { type: 'json' };
 import type { EventLog } from '#store';
-import type { Destination } from './destination.js';
-import type { EventScanner } from './events/scan.js';
+import type { Destination } from '../destination.js';
+import type { EventScanner } from '../events/scan.js';
 
 const REQUEUE_STEP = 500;
 

@@ -1,6 +1,6 @@
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
-import { MASTER, anEvent } from '../../test/support/events.js';
+import { MASTER, anEvent } from '../../../test/support/events.js';
 import { Conditions, checkBindings } from './conditions.js';
 import { Router } from './router.js';
 

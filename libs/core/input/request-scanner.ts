@@ -1,6 +1,6 @@
-import { InvalidData, ROOT_PATH, TooLarge, errorMessage } from './errors.js';
-import { compactJson, endOfString, isJsonSpace } from './json-text.js';
-import { lineAt } from './text.js';
+import { InvalidData, ROOT_PATH, TooLarge, errorMessage } from '../errors.js';
+import { compactJson, endOfString, isJsonSpace } from '../json-text.js';
+import { lineAt } from '../text.js';
 
 export interface EventLimits {
   max_event_bytes: number;

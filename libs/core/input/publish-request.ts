@@ -1,6 +1,6 @@
-import { InvalidData, ROOT_PATH, TooLarge } from './errors.js';
+import { InvalidData, ROOT_PATH, TooLarge } from '../errors.js';
 import { readEventInput, type EventInput } from './event-input.js';
-import { isRecord } from './records.js';
+import { isRecord } from '../records.js';
 import { RequestScanner, checkBatchSize, parseJson } from './request-scanner.js';
 import type { EventLimits, Outline } from './request-scanner.js';
 

@@ -1,8 +1,8 @@
 import type { Binding } from './binding.js';
 import { Conditions, checkBinding } from './conditions.js';
-import { InvalidData, within } from './errors.js';
-import type { EdrEvent } from './event.js';
-import { VERBOSITIES, readVerbosity } from './levels.js';
+import { InvalidData, within } from '../errors.js';
+import type { EdrEvent } from '../event.js';
+import { VERBOSITIES, readVerbosity } from '../levels.js';
 import { redactJson, trailsOf, type BodyPath } from './redaction.js';
 
 export interface IntakeFilter {

@@ -1,7 +1,7 @@
 import { SignJWT, errors, jwtVerify } from 'jose';
 import { randomId, type Clock } from '#core';
 import { Collection, deriveKey, type Replica } from '#store';
-import type { Credential, Token } from './caller.js';
+import type { Credential, Token } from '../caller.js';
 
 const ALGORITHM = 'HS256';
 const REVOKED = new Collection<{ expiresAt: number }>('revoked_tokens');

@@ -1,10 +1,10 @@
 import eventSchema from '#schemas/event.json' with { type: 'json' };
-import { InvalidData, ROOT_PATH } from './errors.js';
-import { FIELDS_BY_KAZOO_NAME } from './fields.js';
-import { readSeverity, readVerbosity, type Severity, type Verbosity } from './levels.js';
-import { isRecord } from './records.js';
-import { readTimestamp } from './timestamp.js';
-import { validator } from './validation.js';
+import { InvalidData, ROOT_PATH } from '../errors.js';
+import { FIELDS_BY_KAZOO_NAME } from '../fields.js';
+import { readSeverity, readVerbosity, type Severity, type Verbosity } from '../levels.js';
+import { isRecord } from '../records.js';
+import { readTimestamp } from '../timestamp.js';
+import { validator } from '../validation.js';
 
 /** An event as a producer gave it. What is absent here is for the server to fill in. */
 export interface EventInput {

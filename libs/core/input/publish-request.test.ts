@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { InvalidData, TooLarge } from './errors.js';
+import { InvalidData, TooLarge } from '../errors.js';
 import { readPublishRequest } from './publish-request.js';
 
 const LIMITS = { max_event_bytes: 1024 * 1024, max_batch_events: 10_000, max_depth: 512 };

@@ -10,10 +10,10 @@ import {
 import type { EdrEvent } from '#core';
 import schema from '#schemas/test-event.json' with { type: 'json' };
 import type { Outcome } from '#sinks';
-import { decodeAttempt, encodeAttempt, type Attempt } from './attempts.js';
-import type { AccountTree, Destination } from './destination.js';
-import type { LaneContext } from './lane/context.js';
-import { Outlet } from './lane/outlet.js';
+import { decodeAttempt, encodeAttempt, type Attempt } from '../attempts.js';
+import type { AccountTree, Destination } from '../destination.js';
+import type { LaneContext } from '../lane/context.js';
+import { Outlet } from '../lane/outlet.js';
 
 /** Tests pass no queue and no rate limit, so they need a bound of their own. */
 const MAX_TESTS_A_MINUTE = 60;

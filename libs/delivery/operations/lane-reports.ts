@@ -6,12 +6,12 @@ import {
   type Page,
   type PageRequest,
 } from '#core';
-import { ATTEMPTS_PREFIX, decodeAttempt, isAttemptAt, type Attempt } from './attempts.js';
+import { ATTEMPTS_PREFIX, decodeAttempt, isAttemptAt, type Attempt } from '../attempts.js';
 import type { DeadLetter, Store } from '#store';
-import type { Destination } from './destination.js';
-import type { HealthBoard } from './health/health-board.js';
-import { gateOf, type Health } from './health/health.js';
-import { unroutedCounter } from './lane/ledger.js';
+import type { Destination } from '../destination.js';
+import type { HealthBoard } from '../health/health-board.js';
+import { gateOf, type Health } from '../health/health.js';
+import { unroutedCounter } from '../lane/ledger.js';
 import { mergedAttempts } from './merged-attempts.js';
 
 const SCAN_SIZE = 1000;

@@ -1,8 +1,8 @@
 import type { LaneCounts } from '#store';
-import type { Destination } from './destination.js';
-import type { EngineContext } from './engine.js';
-import { describe } from './health/health-board.js';
-import type { Announce } from './service-events.js';
+import type { Destination } from '../destination.js';
+import type { EngineContext } from '../engine.js';
+import { describe } from '../health/health-board.js';
+import type { Announce } from '../service-events.js';
 
 const CHECK_INTERVAL_MS = 1000;
 /** Lanes take turns in steps of this size, so that the oldest of them all goes first. */

@@ -1,11 +1,11 @@
 import bindingSchema from '#schemas/binding.json' with { type: 'json' };
 import type { Binding } from './binding.js';
-import { InvalidData, within } from './errors.js';
-import { eventSeenBy, type EdrEvent } from './event.js';
+import { InvalidData, within } from '../errors.js';
+import { eventSeenBy, type EdrEvent } from '../event.js';
 import { compileFilter, type EventTest } from './filter.js';
 import { SEVERITY_SCALE, VERBOSITY_SCALE, levelBit, levelMask } from './level-masks.js';
-import { isRecord } from './records.js';
-import { validator } from './validation.js';
+import { isRecord } from '../records.js';
+import { validator } from '../validation.js';
 
 const MAX_BINDINGS = 1000;
 const MAX_FILTER_DEPTH = 32;

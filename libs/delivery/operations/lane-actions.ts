@@ -1,11 +1,11 @@
 import { Conflict, delay, validator, type Clock } from '#core';
 import selectionSchema from '#schemas/dead-letter-selection.json' with { type: 'json' };
 import type { Store } from '#store';
-import type { Destination } from './destination.js';
-import type { HealthBoard } from './health/health-board.js';
-import { afterSkip, withoutFailures } from './health/health.js';
+import type { Destination } from '../destination.js';
+import type { HealthBoard } from '../health/health-board.js';
+import { afterSkip, withoutFailures } from '../health/health.js';
 import { reportOf, type DeadLetterReport } from './lane-reports.js';
-import { isOrdered } from './lane/lane.js';
+import { isOrdered } from '../lane/lane.js';
 
 /** The head cannot be skipped while it is being sent, so a skip waits for a gap between tries. */
 const SKIP_WAIT_MS = 3000;

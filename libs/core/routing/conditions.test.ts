@@ -1,7 +1,7 @@
-import { MASTER, anEvent } from '../../test/support/events.js';
+import { MASTER, anEvent } from '../../../test/support/events.js';
 import { Conditions, checkBindings } from './conditions.js';
-import { InvalidData } from './errors.js';
-import { VERBOSITIES } from './levels.js';
+import { InvalidData } from '../errors.js';
+import { VERBOSITIES } from '../levels.js';
 
 const failure = (binding, fields = {}, owner = MASTER) => {
   const event = anEvent(fields);

@@ -1,5 +1,5 @@
-import { InvalidData } from './errors.js';
-import { SEVERITIES, VERBOSITIES, readSeverity, readVerbosity } from './levels.js';
+import { InvalidData } from '../errors.js';
+import { SEVERITIES, VERBOSITIES, readSeverity, readVerbosity } from '../levels.js';
 
 /** The levels of one kind, lowest first. In a mask, bit `n` stands for `levels[n]`. */
 export interface Scale {
