@@ -1,22 +1,22 @@
-import { Accounts } from './accounts.js';
-import { Audit } from './audit.js';
-import { Auth, openSession } from './auth.js';
-import { Backends, type Binding } from './backends.js';
-import { Catalog } from './catalog.js';
-import { Events, type EventInput, type Receipt } from './events.js';
+import { Accounts } from './resources/accounts.js';
+import { Audit } from './resources/audit.js';
+import { Auth, openSession } from './resources/auth.js';
+import { Backends, type Binding } from './resources/backends.js';
+import { Catalog } from './resources/catalog.js';
+import { Events, type EventInput, type Receipt } from './resources/events.js';
 import { Publisher, type PublishOptions } from './publisher.js';
-import { SystemSecondFactor } from './second-factor.js';
-import { Service } from './service.js';
-import { socketFeed } from './socket-feed.js';
-import type { EdrSocket, SocketOptions } from './socket.js';
-import { Subscription, type SubscribeOptions } from './subscription.js';
-import { Sources } from './sources.js';
-import { SystemConfigs } from './system-configs.js';
-import { Tasks } from './tasks.js';
-import { Tenant } from './tenant.js';
-import { Traces } from './traces.js';
+import { SystemSecondFactor } from './resources/second-factor.js';
+import { Service } from './resources/service.js';
+import { socketFeed } from './live/socket-feed.js';
+import type { EdrSocket, SocketOptions } from './live/socket.js';
+import { Subscription, type SubscribeOptions } from './live/subscription.js';
+import { Sources } from './resources/sources.js';
+import { SystemConfigs } from './resources/system-configs.js';
+import { Tasks } from './resources/tasks.js';
+import { Tenant } from './resources/tenant.js';
+import { Traces } from './resources/traces.js';
 import { Transport, type ClientOptions } from './transport.js';
-import type { UserLogin, UserSession } from './users.js';
+import type { UserLogin, UserSession } from './resources/users.js';
 
 /** The REST API, by resource. It needs only `fetch`, and every failure is an `EdrError`. */
 export class EdrClient {

@@ -1,5 +1,5 @@
-export * from './accounts.js';
-export * from './audit.js';
+export * from './resources/accounts.js';
+export * from './resources/audit.js';
 export type {
   Auth,
   AuthMethod,
@@ -8,14 +8,14 @@ export type {
   SecurityPolicy,
   SecurityView,
   Session,
-} from './auth.js';
-export * from './backends.js';
-export * from './catalog.js';
+} from './resources/auth.js';
+export * from './resources/backends.js';
+export * from './resources/catalog.js';
 export * from './client.js';
-export * from './collection.js';
-export * from './destination.js';
+export * from './resources/collection.js';
+export * from './resources/destination.js';
 export * from './error.js';
-export * from './event-reports.js';
+export * from './resources/event-reports.js';
 export {
   Events,
   type EventInput,
@@ -26,8 +26,8 @@ export {
   type SendOptions,
   type Severity,
   type Verbosity,
-} from './events.js';
-export * from './expect-event.js';
+} from './resources/events.js';
+export * from './live/expect-event.js';
 export * from './json-text.js';
 export * from './listing.js';
 export { BufferFull, type PublishOptions } from './publisher.js';
@@ -36,18 +36,18 @@ export type {
   LiveEvent,
   SubscribeOptions,
   Subscription,
-} from './subscription.js';
-export { EdrSocket, SocketRefusal, type SocketOptions } from './socket.js';
-export * from './second-factor.js';
-export type * from './service.js';
-export type * from './survey.js';
-export * from './system-configs.js';
-export * from './tasks.js';
-export * from './tenant.js';
-export * from './traces.js';
+} from './live/subscription.js';
+export { EdrSocket, SocketRefusal, type SocketOptions } from './live/socket.js';
+export * from './resources/second-factor.js';
+export type * from './resources/service.js';
+export type * from './resources/survey.js';
+export * from './resources/system-configs.js';
+export * from './resources/tasks.js';
+export * from './resources/tenant.js';
+export * from './resources/traces.js';
 export * from './types.js';
-export * from './webhooks.js';
+export * from './resources/webhooks.js';
 export { DEFAULT_URL, type ClientOptions } from './transport.js';
-export type { SourceStatus, Sources } from './sources.js';
-export type * from './stats.js';
-export * from './users.js';
+export type { SourceStatus, Sources } from './resources/sources.js';
+export type * from './resources/stats.js';
+export * from './resources/users.js';

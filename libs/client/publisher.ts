@@ -1,5 +1,5 @@
 import { EdrError } from './error.js';
-import { eventText, type EventInput, type Receipt } from './events.js';
+import { eventText, type EventInput, type Receipt } from './resources/events.js';
 import { backoffMs, isPassing, pause } from './retry.js';
 import type { Transport } from './transport.js';
 import type { JsonText } from './types.js';

@@ -1,7 +1,7 @@
 import { isObject, readAnswer, type Answer } from './answer.js';
 import { EdrError } from './error.js';
 import { Listing, type ListOptions } from './listing.js';
-import { EdrSocket, type SocketOptions } from './socket.js';
+import { EdrSocket, type SocketOptions } from './live/socket.js';
 import type { JsonText, Revised } from './types.js';
 
 export interface ClientOptions {

@@ -8,7 +8,7 @@ import {
 } from '#core';
 import { isObject, parseObject } from '../answer.js';
 import { EdrError } from '../error.js';
-import { liveEvent, type LiveEvent } from '../subscription.js';
+import { liveEvent, type LiveEvent } from '../live/subscription.js';
 
 const UNLIMITED = { max_event_bytes: Infinity, max_batch_events: Infinity, max_depth: Infinity };
 

@@ -1,5 +1,5 @@
 import { checkBindings, Conditions, encodeWord, InvalidData, SEVERITIES, VERBOSITIES } from '#core';
-import type { Binding } from '../backends.js';
+import type { Binding } from '../resources/backends.js';
 import { EdrError } from '../error.js';
 
 const LONGEST_KEY = 255;

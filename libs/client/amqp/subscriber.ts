@@ -1,8 +1,13 @@
 import { connect, type Channel, type ChannelModel, type ConsumeMessage } from 'amqplib';
 import { errorMessage, type Conditions } from '#core';
-import type { Binding } from '../backends.js';
+import type { Binding } from '../resources/backends.js';
 import { EdrError } from '../error.js';
-import { Subscription, type ConnectionOptions, type Feed, type Inbox } from '../subscription.js';
+import {
+  Subscription,
+  type ConnectionOptions,
+  type Feed,
+  type Inbox,
+} from '../live/subscription.js';
 import { selectEvent } from './message.js';
 import { conditionsOf, coveringKeys } from './routing-keys.js';
 

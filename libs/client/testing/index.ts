@@ -1,3 +1,3 @@
-export { EventNotSeen, expectEvent, type Expectation, type Miss } from '../expect-event.js';
+export { EventNotSeen, expectEvent, type Expectation, type Miss } from '../live/expect-event.js';
 export * from './receiver.js';
 export * from './server.js';

@@ -2,7 +2,11 @@ import { InvalidData, checkBindings, validator, within, type Binding, withoutNul
 import type { DestinationControl } from '#delivery';
 import backendSchema from '#schemas/backend.json' with { type: 'json' };
 import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
-import { DestinationRules, type DestinationView, type Saving } from '../destinations/destination-rules.js';
+import {
+  DestinationRules,
+  type DestinationView,
+  type Saving,
+} from '../destinations/destination-rules.js';
 import type { Outputs } from '../destinations/outputs.js';
 import { ALL_SECRET, maskSecrets } from '../secrets.js';
 import { asObject } from '../system/sections.js';

@@ -1,6 +1,10 @@
 import { join } from 'node:path';
 import { Conflict, NotFound, StaleRevision } from '#core';
-import { httpBackend, refusedPaths, startConfiguration } from '../../../test/support/configuration.js';
+import {
+  httpBackend,
+  refusedPaths,
+  startConfiguration,
+} from '../../../test/support/configuration.js';
 import { MASTER, anEvent } from '../../../test/support/events.js';
 import { scratchDir } from '../../../test/support/scratch.js';
 import { STORED_BACKENDS } from '../destinations/stored-destinations.js';

@@ -1,5 +1,9 @@
 import { Conflict, NotFound, StaleRevision } from '#core';
-import { httpBackend, refusedPaths, startConfiguration } from '../../../test/support/configuration.js';
+import {
+  httpBackend,
+  refusedPaths,
+  startConfiguration,
+} from '../../../test/support/configuration.js';
 import { MASTER } from '../../../test/support/events.js';
 
 const EDR = { category: 'edr' };

@@ -1,7 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isRecord, mergePatch, within } from '#core';
 import { checkRevision, type Replica, type Transaction } from '#store';
-import { mergeByName, replaceAll, type BackendDraft, type BackendEditor } from '../backends/backend-list.js';
+import {
+  mergeByName,
+  replaceAll,
+  type BackendDraft,
+  type BackendEditor,
+} from '../backends/backend-list.js';
 import { CATEGORY_NAMES, EDR, categoryNamed, type Category } from './categories.js';
 import type { Revised } from '../destinations/destination-documents.js';
 import { differences, type Difference, type Maskable } from './differences.js';

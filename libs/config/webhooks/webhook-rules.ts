@@ -4,7 +4,11 @@ import policySchema from '#schemas/delivery-policy.json' with { type: 'json' };
 import ownSchema from '#schemas/webhook.json' with { type: 'json' };
 import { generateSecret, webhookRequestSchema } from '#sinks';
 import { DestinationRules } from '../destinations/destination-rules.js';
-import type { DestinationView, Saving, SentDestination } from '../destinations/destination-rules.js';
+import type {
+  DestinationView,
+  Saving,
+  SentDestination,
+} from '../destinations/destination-rules.js';
 import type { Outputs } from '../destinations/outputs.js';
 import { SIGNING_SECRET, maskSecrets } from '../secrets.js';
 import { asObject } from '../system/sections.js';

@@ -1,5 +1,5 @@
-import type { Listing, ListOptions } from './listing.js';
-import type { Transport } from './transport.js';
+import type { Listing, ListOptions } from '../listing.js';
+import type { Transport } from '../transport.js';
 
 export interface SourceStatus {
   name: string;

@@ -1,10 +1,10 @@
-import { parseObject } from './answer.js';
-import { EdrError } from './error.js';
+import { parseObject } from '../answer.js';
+import { EdrError } from '../error.js';
 import type { DeliveryReport, EventFilters, Explanation } from './event-reports.js';
-import { memberText } from './json-text.js';
-import { Listing, type ListOptions } from './listing.js';
-import { path, type Transport } from './transport.js';
-import type { JsonObject, JsonText } from './types.js';
+import { memberText } from '../json-text.js';
+import { Listing, type ListOptions } from '../listing.js';
+import { path, type Transport } from '../transport.js';
+import type { JsonObject, JsonText } from '../types.js';
 
 export type Severity = 'ok' | 'warning' | 'critical';
 export type Verbosity = 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'fatal';

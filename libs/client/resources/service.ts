@@ -1,7 +1,7 @@
-import { parseObject } from './answer.js';
-import { EdrError } from './error.js';
-import type { Transport } from './transport.js';
-import type { JsonObject } from './types.js';
+import { parseObject } from '../answer.js';
+import { EdrError } from '../error.js';
+import type { Transport } from '../transport.js';
+import type { JsonObject } from '../types.js';
 
 const AT_ROOT = { atRoot: true };
 

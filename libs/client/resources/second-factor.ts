@@ -1,6 +1,6 @@
-import type { Listing, ListOptions } from './listing.js';
-import { path, type Transport } from './transport.js';
-import type { Patch, Revised, WriteOptions } from './types.js';
+import type { Listing, ListOptions } from '../listing.js';
+import { path, type Transport } from '../transport.js';
+import type { Patch, Revised, WriteOptions } from '../types.js';
 
 export interface FactorProviderInput {
   name: string;

@@ -1,5 +1,5 @@
-import { parseObject } from './answer.js';
-import type { Transport } from './transport.js';
+import { parseObject } from '../answer.js';
+import type { Transport } from '../transport.js';
 
 export type AuthMethod = 'cb_api_auth' | 'cb_user_auth';
 

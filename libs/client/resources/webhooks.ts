@@ -1,9 +1,9 @@
 import type { Filter } from './backends.js';
 import { DestinationCollection } from './collection.js';
 import type { Attempt, AttemptQuery } from './destination.js';
-import type { Listing } from './listing.js';
-import type { Transport } from './transport.js';
-import type { JsonObject, JsonText } from './types.js';
+import type { Listing } from '../listing.js';
+import type { Transport } from '../transport.js';
+import type { JsonObject, JsonText } from '../types.js';
 
 export interface WebhookInput {
   name: string;

@@ -1,7 +1,7 @@
 import { eventText, type RelayedEvent } from './events.js';
-import type { Listing, ListOptions } from './listing.js';
-import type { Transport } from './transport.js';
-import type { JsonText } from './types.js';
+import type { Listing, ListOptions } from '../listing.js';
+import type { Transport } from '../transport.js';
+import type { JsonText } from '../types.js';
 
 export interface DestinationStatus {
   state: 'active' | 'backing_off' | 'auto_disabled' | 'disabled';

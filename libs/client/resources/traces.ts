@@ -1,7 +1,7 @@
 import type { Binding } from './backends.js';
-import type { Listing, ListOptions } from './listing.js';
-import { path, type Transport } from './transport.js';
-import type { JsonObject } from './types.js';
+import type { Listing, ListOptions } from '../listing.js';
+import { path, type Transport } from '../transport.js';
+import type { JsonObject } from '../types.js';
 
 export interface TraceInput {
   /** Default: every event at verbosity `debug` or above. */

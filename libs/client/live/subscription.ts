@@ -1,7 +1,7 @@
-import type { EdrError } from './error.js';
-import type { RelayedEvent } from './events.js';
-import { backoffMs, pause } from './retry.js';
-import type { JsonText } from './types.js';
+import type { EdrError } from '../error.js';
+import type { RelayedEvent } from '../resources/events.js';
+import { backoffMs, pause } from '../retry.js';
+import type { JsonText } from '../types.js';
 
 export interface LiveEvent extends RelayedEvent {
   /** The event's JSON as it came, with every digit. Not enumerable, so copies leave it out. */

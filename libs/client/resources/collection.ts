@@ -1,7 +1,7 @@
 import { Destination } from './destination.js';
-import type { Listing, ListOptions } from './listing.js';
-import { path, type Transport } from './transport.js';
-import type { JsonText, Patch, Revised, WriteOptions } from './types.js';
+import type { Listing, ListOptions } from '../listing.js';
+import { path, type Transport } from '../transport.js';
+import type { JsonText, Patch, Revised, WriteOptions } from '../types.js';
 
 /** What backends and webhooks have in common. `key` is a backend's name or a webhook's id. */
 export abstract class DestinationCollection<Input extends object, Saved> {

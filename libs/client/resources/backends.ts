@@ -1,5 +1,5 @@
 import { DestinationCollection } from './collection.js';
-import type { JsonObject, JsonText } from './types.js';
+import type { JsonObject, JsonText } from '../types.js';
 
 export type FilterOperator =
   '=' | '!=' | '<' | '<=' | '>' | '>=' | 'in' | 'prefix' | 'contains' | 'exists' | 'missing';

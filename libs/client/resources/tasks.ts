@@ -1,5 +1,5 @@
-import type { Listing, ListOptions } from './listing.js';
-import { path, type Transport } from './transport.js';
+import type { Listing, ListOptions } from '../listing.js';
+import { path, type Transport } from '../transport.js';
 
 const POLL_MS = 200;
 

@@ -1,13 +1,13 @@
-import { isObject } from './answer.js';
-import type { Binding } from './backends.js';
-import { EdrError } from './error.js';
-import type { RelayedEvent } from './events.js';
-import { memberText } from './json-text.js';
-import { isPassing } from './retry.js';
+import { isObject } from '../answer.js';
+import type { Binding } from '../resources/backends.js';
+import { EdrError } from '../error.js';
+import type { RelayedEvent } from '../resources/events.js';
+import { memberText } from '../json-text.js';
+import { isPassing } from '../retry.js';
 import { SocketRefusal } from './socket.js';
 import { liveEvent, type Feed } from './subscription.js';
-import type { Transport } from './transport.js';
-import type { JsonObject, JsonText } from './types.js';
+import type { Transport } from '../transport.js';
+import type { JsonObject, JsonText } from '../types.js';
 
 /** A refusal on the socket has no status. REST tells a wrong key from a store that is away. */
 async function withStatus(transport: Transport, refusal: SocketRefusal): Promise<unknown> {

@@ -1,7 +1,7 @@
 import type { Binding } from './backends.js';
 import type { Attempt } from './destination.js';
 import type { EventInput } from './events.js';
-import type { JsonObject } from './types.js';
+import type { JsonObject } from '../types.js';
 import type { WebhookInput } from './webhooks.js';
 
 export interface EventFilters {

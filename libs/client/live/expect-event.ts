@@ -1,9 +1,9 @@
-import { isObject } from './answer.js';
-import type { Binding } from './backends.js';
-import type { EdrClient } from './client.js';
-import { pause } from './retry.js';
+import { isObject } from '../answer.js';
+import type { Binding } from '../resources/backends.js';
+import type { EdrClient } from '../client.js';
+import { pause } from '../retry.js';
 import type { LiveEvent, Subscription } from './subscription.js';
-import type { JsonObject } from './types.js';
+import type { JsonObject } from '../types.js';
 
 export interface Expectation {
   /** Which events are looked at. */

@@ -1,7 +1,7 @@
 import type { Session } from './auth.js';
-import type { Listing, ListOptions } from './listing.js';
-import { path, type Transport } from './transport.js';
-import type { JsonText, Patch, Revised, WriteOptions } from './types.js';
+import type { Listing, ListOptions } from '../listing.js';
+import { path, type Transport } from '../transport.js';
+import type { JsonText, Patch, Revised, WriteOptions } from '../types.js';
 
 export interface UserInput {
   username: string;

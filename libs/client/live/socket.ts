@@ -1,6 +1,6 @@
-import { isObject, parseObject } from './answer.js';
-import { EdrError } from './error.js';
-import type { JsonObject, JsonText } from './types.js';
+import { isObject, parseObject } from '../answer.js';
+import { EdrError } from '../error.js';
+import type { JsonObject, JsonText } from '../types.js';
 
 export interface SocketOptions {
   /** Gets each message that is not a reply, parsed and as it came. */

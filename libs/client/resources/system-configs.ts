@@ -1,6 +1,6 @@
-import type { Listing } from './listing.js';
-import { path, type Method, type Transport } from './transport.js';
-import type { JsonObject, JsonText, Revised, WriteOptions } from './types.js';
+import type { Listing } from '../listing.js';
+import { path, type Method, type Transport } from '../transport.js';
+import type { JsonObject, JsonText, Revised, WriteOptions } from '../types.js';
 
 export interface SectionOptions {
   /** `default`, a zone or a node. Without it, the call is about the whole document. */

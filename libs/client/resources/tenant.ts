@@ -1,13 +1,13 @@
 import type { SecurityView } from './auth.js';
 import { Backends } from './backends.js';
 import { eventText } from './events.js';
-import type { Listing, ListOptions } from './listing.js';
+import type { Listing, ListOptions } from '../listing.js';
 import type { BindingTest, BindingVerdict } from './event-reports.js';
 import type { DestinationTotals, SurveyOptions, SurveyedDestination } from './survey.js';
 import type { Stats, StatsOptions } from './stats.js';
 import { AccountSecondFactor } from './second-factor.js';
-import { path, type Transport } from './transport.js';
-import type { JsonObject, JsonText, Revised, WriteOptions } from './types.js';
+import { path, type Transport } from '../transport.js';
+import type { JsonObject, JsonText, Revised, WriteOptions } from '../types.js';
 import { Users } from './users.js';
 import { Webhooks } from './webhooks.js';
 
