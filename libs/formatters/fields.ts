@@ -1,6 +1,5 @@
 /** An event as flat, named values, for the formats that have no nesting. */
-import { jsonString as quote, type EdrEvent } from '#core';
-import { eachMember } from './body-text.js';
+import { eachMember, jsonString as quote, type EdrEvent } from '#core';
 
 /** A dotted path, and the value there as JSON text. */
 export type Field = readonly [path: string, json: string];

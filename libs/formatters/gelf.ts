@@ -1,8 +1,7 @@
-import { jsonString as quote, validator, type EdrEvent, type Verbosity } from '#core';
+import { jsonString as quote, plainText, validator, type EdrEvent, type Verbosity } from '#core';
 import schema from '#schemas/formatters/gelf.json' with { type: 'json' };
 import { KeyList, METADATA_NAMES, flatBody, metadataWriter, uniqueNames } from './fields.js';
 import type { Field } from './fields.js';
-import { plainText } from './body-text.js';
 import type { Formatter, FormatterType } from './formatter.js';
 import { escapeControls } from './safe-text.js';
 

@@ -1,7 +1,14 @@
-import { gregorianSeconds, isoTime, jsonString as quote, validator, type EdrEvent } from '#core';
+import {
+  gregorianSeconds,
+  indentJson,
+  isoTime,
+  jsonString as quote,
+  normalizeKeys,
+  validator,
+  type EdrEvent,
+} from '#core';
 import schema from '#schemas/formatters/json.json' with { type: 'json' };
 import type { FormatterType } from './formatter.js';
-import { indent, normalizeKeys } from './json-rewrite.js';
 
 interface JsonOptions {
   include_metadata?: boolean;
@@ -49,7 +56,7 @@ export const jsonFormat: FormatterType = {
       format(event) {
         const body = normalizeBody ? normalizeKeys(event.body) : event.body;
         const record = includeMetadata ? withMetadata(event, body, names) : body;
-        return pretty ? indent(record) : record;
+        return pretty ? indentJson(record) : record;
       },
     };
   },

@@ -1,6 +1,12 @@
-import { InvalidData, isoTime, jsonString as quote, validator, type EdrEvent } from '#core';
+import {
+  InvalidData,
+  isoTime,
+  jsonString as quote,
+  plainText,
+  validator,
+  type EdrEvent,
+} from '#core';
 import schema from '#schemas/formatters/logfmt.json' with { type: 'json' };
-import { plainText } from './body-text.js';
 import { KeyList, METADATA_NAMES, flatBody, metadataWriter, uniqueNames } from './fields.js';
 import type { FlatBody } from './fields.js';
 import type { FormatterType } from './formatter.js';

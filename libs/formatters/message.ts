@@ -1,5 +1,4 @@
-import type { EdrEvent } from '#core';
-import { eachMember, plainText } from './body-text.js';
+import { eachMember, plainText, type EdrEvent } from '#core';
 
 /** `body.message`, else `body.msg`, as JSON text. `null` counts as absent. */
 export function bodyMessage(body: string): string | undefined {

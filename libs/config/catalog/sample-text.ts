@@ -1,6 +1,5 @@
 /** Samples are kept as JSON text too, since parsing rounds large numbers and reorders keys. */
-import { compactJson } from '#core';
-import { eachMember, jsonAt } from '#formatters';
+import { compactJson, eachMember, jsonAt } from '#core';
 
 /** The text of `sample` in a request, bare or in an envelope. */
 export function sampleTextIn(request = ''): string | undefined {

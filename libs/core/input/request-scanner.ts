@@ -1,5 +1,5 @@
 import { InvalidData, ROOT_PATH, TooLarge, errorMessage } from '../errors.js';
-import { compactJson, endOfString, isJsonSpace } from '../json-text.js';
+import { compactJson, endOfString, isJsonSpace } from '../json/tokens.js';
 import { lineAt } from '../text.js';
 
 export interface EventLimits {

@@ -1,4 +1,4 @@
-import { jsonTokens } from '../json-text.js';
+import { jsonTokens } from '../json/tokens.js';
 
 export const REDACTED = '[redacted]';
 

@@ -1,5 +1,12 @@
-import { InvalidData, compileField, type EdrEvent, type Field } from '#core';
-import { jsonAt, plainText, toDepth } from '../body-text.js';
+import {
+  InvalidData,
+  compileField,
+  jsonAt,
+  plainText,
+  toDepth,
+  type EdrEvent,
+  type Field,
+} from '#core';
 import { LEVEL_COLORS } from '../colors.js';
 import { messageOf } from '../message.js';
 import { escapeControls, firstCharacters, safeText } from '../safe-text.js';

@@ -1,4 +1,4 @@
-import { jsonTokens } from '#core';
+import { jsonTokens, plainText } from '#core';
 
 export const FORM_TYPE = 'application/x-www-form-urlencoded';
 
@@ -26,13 +26,14 @@ export function formData(json: string, limit: number): string | undefined {
     }
     const parent = open.at(-1);
     if (parent && !parent.isList && key === undefined) {
-      key = formEncode(textOf(token));
+      key = formEncode(plainText(token));
       continue;
     }
     const name = parent?.name === undefined ? key : `${parent.name}[${key ?? ''}]`;
     key = undefined;
     if (token === '{' || token === '[') open.push({ name, isList: token === '[' });
-    else form += `${form && '&'}${name ?? ''}=${formEncode(textOf(token))}`;
+    else
+      form += `${form && '&'}${name ?? ''}=${token === 'null' ? '' : formEncode(plainText(token))}`;
     if (form.length > limit) return undefined;
   }
   return form;
@@ -41,10 +42,4 @@ export function formData(json: string, limit: number): string | undefined {
 /** Leaves nothing that a URL parser would rewrite, which would break a signed query. */
 export function formEncode(text: string): string {
   return UNRESERVED.test(text) ? text : new URLSearchParams([['', text]]).toString().slice(1);
-}
-
-function textOf(token: string): string {
-  if (token === 'null') return '';
-  if (!token.startsWith('"')) return token;
-  return token.includes('\\') ? String(JSON.parse(token)) : token.slice(1, -1);
 }

@@ -1,6 +1,6 @@
 /** Kazoo's messages as JSON text, so that large integers and the order of keys survive. */
 import type { QueueBinding } from '#config';
-import { InvalidData, jsonTokens } from '#core';
+import { InvalidData, compactJson, eachMember, plainText } from '#core';
 
 /** The JSON text of a value, or nothing if it is absent. */
 export type Json = string | undefined;
@@ -23,23 +23,11 @@ export class Fields {
   private readonly members = new Map<string, string>();
 
   constructor(readonly source = '{}') {
-    if (!source.trimStart().startsWith('{')) return;
-    let depth = 0;
-    let key: string | undefined;
-    let value = '';
-    for (const token of jsonTokens(source)) {
-      if (depth === 1 && (token === ',' || token === '}')) {
-        if (key !== undefined && value !== 'null') this.members.set(key, value);
-        key = undefined;
-        value = '';
-      } else if (depth === 1 && key === undefined) {
-        key = String(JSON.parse(token));
-      } else if (depth > 1 || (depth === 1 && token !== ':')) {
-        value += token;
-      }
-      if (token === '{' || token === '[') depth++;
-      else if (token === '}' || token === ']') depth--;
-    }
+    const json = compactJson(source);
+    if (!json.startsWith('{')) return;
+    eachMember(json, (key, value) => {
+      if (value !== 'null') this.members.set(key, value);
+    });
   }
 
   entries(): [string, string][] {
@@ -58,7 +46,7 @@ export class Fields {
 
   text(key: string): string | undefined {
     const json = this.json(key);
-    return json?.startsWith('"') ? String(JSON.parse(json)) || undefined : undefined;
+    return json?.startsWith('"') ? plainText(json) || undefined : undefined;
   }
 
   object(key: string): Fields {

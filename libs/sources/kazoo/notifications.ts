@@ -1,4 +1,4 @@
-import { normalizeKeys } from '#formatters';
+import { normalizeKeys } from '#core';
 import { objectOf, type KazooModule } from './message.js';
 
 export const NOTIFICATIONS: KazooModule = {

@@ -1,4 +1,4 @@
-import { normalizeKeys } from '#formatters';
+import { normalizeKeys } from '#core';
 import { objectOf, quote, type KazooModule } from './message.js';
 
 const STEPS = ['PARK_PARKED', 'PARK_RETRIEVED', 'PARK_ABANDONED'];

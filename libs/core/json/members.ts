@@ -1,5 +1,5 @@
-/** Reads values out of a body's compact JSON text, so that every digit stays as it was sent. */
-import { endOfString, jsonTokens } from '#core';
+/** Reads values out of compact JSON text, so that every digit stays as it was sent. */
+import { endOfString } from './tokens.js';
 
 const LIST_INDEX = /^\d+$/;
 
@@ -47,16 +47,4 @@ export function jsonAt(json: string, keys: readonly string[]): string | undefine
 export function plainText(json: string): string {
   if (!json.startsWith('"')) return json;
   return json.includes('\\') ? String(JSON.parse(json)) : json.slice(1, -1);
-}
-
-/** Writes what is nested more than `most` levels deep as `{...}` or `[...]`. */
-export function toDepth(json: string, most: number): string {
-  let text = '';
-  let depth = 0;
-  for (const token of jsonTokens(json)) {
-    if (token === '}' || token === ']') depth--;
-    if (depth <= most) text += token;
-    if ((token === '{' || token === '[') && depth++ === most) text += '...';
-  }
-  return text;
 }

@@ -1,5 +1,5 @@
 /** Rewrites JSON token by token, so that digits, key order and escapes stay as they were sent. */
-import { jsonTokens } from '#core';
+import { jsonTokens } from './tokens.js';
 
 // Without a cap, a deep list of short items would grow five hundredfold.
 const DEEPEST_INDENT = 32;
@@ -8,7 +8,7 @@ const lineBreak = (depth: number): string => '\n' + '  '.repeat(Math.min(depth, 
 const opens = (token: string): boolean => token === '{' || token === '[';
 const closes = (token: string): boolean => token === '}' || token === ']';
 
-export function indent(json: string): string {
+export function indentJson(json: string): string {
   let text = '';
   let depth = 0;
   let previous = '';
@@ -41,4 +41,16 @@ function normalizeKey(quoted: string): string {
   const key = String(JSON.parse(quoted));
   const normal = key.toLowerCase().replaceAll('-', '_');
   return normal === key ? quoted : JSON.stringify(normal);
+}
+
+/** Writes what is nested more than `most` levels deep as `{...}` or `[...]`. */
+export function toDepth(json: string, most: number): string {
+  let text = '';
+  let depth = 0;
+  for (const token of jsonTokens(json)) {
+    if (token === '}' || token === ']') depth--;
+    if (depth <= most) text += token;
+    if ((token === '{' || token === '[') && depth++ === most) text += '...';
+  }
+  return text;
 }
