@@ -1,6 +1,7 @@
 export * from './backup/file.js';
 export * from './backup/loading.js';
 export * from './backup/reader.js';
+export * from './lane-totals.js';
 export type * from './ports/broadcast.js';
 export type * from './ports/compaction.js';
 export type * from './ports/coordination.js';

@@ -1,7 +1,5 @@
 import type { Destinations } from '#delivery';
-import type { Store } from '#store';
-
-const COUNTS = ['matched', 'delivered', 'pending', 'dead', 'discarded'] as const;
+import { sumLanes, type Store } from '#store';
 
 /** The installation as a whole. Every node gives the same answer. */
 export class ServiceStatus {
@@ -23,10 +21,7 @@ export class ServiceStatus {
       this.eventCounts(),
     ]);
     const keys = [...this.destinations.all()].map(({ key }) => key);
-    const totals = COUNTS.map(
-      (count) =>
-        [count, keys.reduce((sum, key) => sum + (lanes.get(key)?.[count] ?? 0), 0)] as const,
-    );
+    const totals = sumLanes(keys.map((key) => lanes.get(key)));
     return {
       nodes: nodes
         .toSorted((a, b) => a.name.localeCompare(b.name))
@@ -42,7 +37,7 @@ export class ServiceStatus {
         warnings: info.warnings ?? [],
       },
       events,
-      totals: { destinations: keys.length, ...Object.fromEntries(totals) },
+      totals: { destinations: keys.length, ...totals },
     };
   }
 }

@@ -1,11 +1,10 @@
 import { pageOf, type Clock, type Page, type PageRequest } from '#core';
-import type { LaneCounts, Store } from '#store';
+import { sumLanes, type LaneCounts, type Store } from '#store';
 import type { Destination, Destinations } from '../destination.js';
 import { labelOf, sortKeyOf, type DestinationLabel, type Titles } from '../events/viewer.js';
 import type { HealthBoard } from '../health/health-board.js';
 import { destinationState, type DestinationStatus, type LaneReports } from './lane-reports.js';
 
-const COUNTS = ['matched', 'delivered', 'pending', 'dead', 'discarded'] as const;
 /** Up to this many lanes are read one by one, so a small tenant does not pay for all the others. */
 const FEW_LANES = 100;
 
@@ -59,14 +58,10 @@ export class DestinationSurvey {
 
   async totals(criteria: SurveyCriteria): Promise<Record<string, number>> {
     const found = await this.find(criteria);
-    const sums = COUNTS.map(
-      (count) =>
-        [count, found.reduce((sum, { counts }) => sum + (counts?.[count] ?? 0), 0)] as const,
-    );
     return {
       destinations: found.length,
       needs_attention: found.filter(({ rank }) => rank < NEEDS_ATTENTION).length,
-      ...Object.fromEntries(sums),
+      ...sumLanes(found.map(({ counts }) => counts)),
     };
   }
 
