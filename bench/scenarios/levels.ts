@@ -1,5 +1,5 @@
 import { APP_NAME, batchesOf } from '../harness/payload.js';
-import { Relay } from '../harness/relay.js';
+import { Relay, fieldOf } from '../harness/relay.js';
 import type { Scenario, Side } from '../harness/scenario.js';
 import { timed, warmedUp } from '../harness/throughput.js';
 
@@ -11,7 +11,7 @@ function publishing(name: string, settings: object, count: string[]): Side {
       const relay = await Relay.start(stage, name);
       await relay.call('PATCH', '/v2/system_configs/edr', settings);
       const counted = async (): Promise<number> =>
-        Number(count.reduce(memberOf, await relay.call('GET', '/v2/status')));
+        Number(count.reduce(fieldOf, await relay.call('GET', '/v2/status')));
       return warmedUp(stage, async (events) => {
         const requests = relay.producers.requests(batchesOf(0, events));
         const before = await counted();
@@ -22,10 +22,6 @@ function publishing(name: string, settings: object, count: string[]): Side {
       });
     },
   };
-}
-
-function memberOf(holder: unknown, key: string): unknown {
-  return typeof holder === 'object' && holder !== null ? Reflect.get(holder, key) : undefined;
 }
 
 const keeping = { keep_unrouted: true };

@@ -1,4 +1,4 @@
-import { InvalidData, isRecord } from '#core';
+import { InvalidData, isRecord, ownMember } from '#core';
 
 export const MASK = '********';
 
@@ -69,7 +69,7 @@ function isSecret(schema: unknown): boolean {
 function valueAt(root: unknown, path: Path): unknown {
   return path.reduce((value: unknown, step): unknown => {
     if (Array.isArray(value)) return value[Number(step)];
-    return isRecord(value) && Object.hasOwn(value, step) ? value[step] : undefined;
+    return ownMember(value, step);
   }, root);
 }
 

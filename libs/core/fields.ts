@@ -1,6 +1,6 @@
 import { InvalidData } from './errors.js';
 import { gregorianSeconds, type EdrEvent } from './event.js';
-import { isRecord } from './records.js';
+import { ownMember } from './records.js';
 
 /** Each field of an event by its Kazoo spelling. */
 export const FIELDS_BY_KAZOO_NAME: ReadonlyMap<string, string> = new Map([
@@ -49,7 +49,7 @@ export interface Field {
 export function compileField(field: string | readonly string[]): Field {
   const [first = '', ...keys] = typeof field === 'string' ? field.split('.') : field;
   const name = FIELDS_BY_KAZOO_NAME.get(first) ?? first;
-  if (name === 'body') return { name, read: (_event, body) => keys.reduce(ownMember, body) };
+  if (name === 'body') return { name, read: (_event, body) => keys.reduce(stepInto, body) };
   const read = METADATA.get(name);
   if (read && keys.length === 0) return { name, read };
   const names = [...METADATA.keys()].join(', ');
@@ -57,7 +57,7 @@ export function compileField(field: string | readonly string[]): Field {
   throw InvalidData.at('field', 'enum', `must be a path such as ${paths}, or one of ${names}`);
 }
 
-function ownMember(holder: unknown, key: string): unknown {
+function stepInto(holder: unknown, key: string): unknown {
   if (Array.isArray(holder)) return LIST_INDEX.test(key) ? holder[Number(key)] : undefined;
-  return isRecord(holder) && Object.hasOwn(holder, key) ? holder[key] : undefined;
+  return ownMember(holder, key);
 }

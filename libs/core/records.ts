@@ -2,6 +2,11 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** Never what an object inherits, because a key from outside may be `constructor`. */
+export function ownMember(holder: unknown, key: string): unknown {
+  return isRecord(holder) && Object.hasOwn(holder, key) ? holder[key] : undefined;
+}
+
 /** Many clients send `null` for a field that is not set, and YAML reads an empty key so. */
 export function withoutNulls<T>(value: T): T | Record<string, unknown> {
   if (!isRecord(value)) return value;

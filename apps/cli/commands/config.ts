@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { ConfigDifference, JsonText } from '#client';
-import { isRecord } from '#core';
+import { ownMember } from '#core';
 import { jsonArgument, readText, sourceName } from '../arguments.js';
 import { addApiCommand, addCommand, clientOf, show } from '../command.js';
 import { unreadable, UsageError } from '../failure.js';
@@ -9,13 +9,7 @@ import { count, jsonLines } from '../output.js';
 const SECTION_FLAG = ['--section <name>', 'a zone or a node, instead of default'] as const;
 
 function valueAt(settings: unknown, key: string): unknown {
-  return key
-    .split('.')
-    .reduce(
-      (holder, name) =>
-        isRecord(holder) && Object.hasOwn(holder, name) ? holder[name] : undefined,
-      settings,
-    );
+  return key.split('.').reduce(ownMember, settings);
 }
 
 async function get(

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isRecord } from '#core';
+import { isRecord, ownMember } from '#core';
 
 export interface Difference {
   /** Such as `default.max_depth`. A backend is named, not numbered: `default.backends.billing`. */
@@ -30,7 +30,5 @@ export function differences(path: string, before: Maskable, after: Maskable): Di
 }
 
 function memberOf({ actual, shown }: Maskable, key: string): Maskable {
-  const pick = (holder: unknown): unknown =>
-    isRecord(holder) && Object.hasOwn(holder, key) ? holder[key] : undefined;
-  return { actual: pick(actual), shown: pick(shown) };
+  return { actual: ownMember(actual, key), shown: ownMember(shown, key) };
 }

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { InvalidData, checkBindings, validator, within, type Binding } from '#core';
+import { InvalidData, checkBindings, isRecord, validator, within, type Binding } from '#core';
 import schema from '#schemas/trace.json' with { type: 'json' };
 import { sinkTypes, type Output, type SinkEnvironment } from '#sinks';
 import { Collection } from '#store';
@@ -72,7 +72,7 @@ export function withPath(tap: Tap, fallback: string): Tap {
 /** Equal for taps that differ only in the order of their keys. */
 export function keyOf(tap: Tap): string {
   const text = JSON.stringify(tap, (_key, value: unknown) =>
-    typeof value === 'object' && value !== null && !Array.isArray(value)
+    isRecord(value)
       ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
       : value,
   );
