@@ -1,5 +1,12 @@
 import type { Accounts, Caller } from '#accounts';
-import { Forbidden, InvalidData, SEVERITIES, VERBOSITIES, checkBindings } from '#core';
+import {
+  Forbidden,
+  InvalidData,
+  SEVERITIES,
+  VERBOSITIES,
+  checkBinding,
+  checkBindings,
+} from '#core';
 import { encodeWord, readSeverity, readVerbosity, validator, within, type Binding } from '#core';
 import schema from '#schemas/socket-subscription.json' with { type: 'json' };
 
@@ -59,19 +66,6 @@ export function readSelections(data: unknown, caller: Caller, accounts: Accounts
     const subscriptionKey = `edr.${severity}.${verbosity}.${account}.${app}`;
     return select(key, subscriptionKey, [{ account_id, app_name, ...levels }]);
   });
-}
-
-/** Its problems are named without a place in a list. */
-function checkBinding(input: object): Binding {
-  try {
-    return checkBindings([input])[0] ?? {};
-  } catch (error) {
-    if (!(error instanceof InvalidData)) throw error;
-    const problems = Object.entries(error.problems);
-    throw new InvalidData(
-      Object.fromEntries(problems.map(([path, rules]) => [path.replace(/^0\./, ''), rules])),
-    );
-  }
 }
 
 function confine(binding: Binding, caller: Caller, accounts: Accounts): Binding {

@@ -24,7 +24,9 @@ const validateBindings = validator<Binding[]>(
 /** Returns a list of bindings as it was given, or throws `InvalidData`. */
 export function checkBindings(input: unknown): Binding[] {
   // First, because validating recurses as deep as a filter goes.
-  if (Array.isArray(input)) input.forEach(checkFilterSize);
+  if (Array.isArray(input)) {
+    input.forEach((binding, index) => within(String(index), () => checkFilterSize(binding)));
+  }
   const bindings = validateBindings(input);
   bindings.forEach((binding, index) => within(String(index), () => new Conditions(binding)));
   return bindings;
@@ -32,17 +34,18 @@ export function checkBindings(input: unknown): Binding[] {
 
 const validateBinding = validator<Binding>({ $ref: bindingSchema.$id }, bindingSchema);
 
-/** The same for one binding, which a refusal names by `path`. */
-export function checkBinding(input: unknown, path: string): Binding {
-  checkFilterSize(input, path);
-  const binding = within(path, () => validateBinding(input));
-  within(path, () => new Conditions(binding));
+/** The same for one binding. */
+export function checkBinding(input: unknown): Binding {
+  checkFilterSize(input);
+  const binding = validateBinding(input);
+  // Compiling finds what the schema cannot.
+  new Conditions(binding);
   return binding;
 }
 
-function checkFilterSize(binding: unknown, place: number | string): void {
+function checkFilterSize(binding: unknown): void {
   const refuse = (rule: string, limit: string): never => {
-    throw InvalidData.at(`${place}.filter`, rule, `must ${limit}; make it simpler`);
+    throw InvalidData.at('filter', rule, `must ${limit}; make it simpler`);
   };
   let parts = 0;
   const visit = (part: unknown, depth: number): void => {

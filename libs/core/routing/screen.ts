@@ -67,7 +67,7 @@ export class Screen {
   }
 
   private add({ name, match: given = {}, action, fields }: IntakeFilter): void {
-    const binding = checkBinding(given, 'match');
+    const binding = within('match', () => checkBinding(given));
     const anyVerbosity = binding.verbosity === undefined && { verbosity: [...VERBOSITIES] };
     const match = new Conditions({ ...binding, ...anyVerbosity });
     if (action !== 'redact') {
