@@ -14,7 +14,7 @@ if (!process.connected) process.exit();
 // Loaded only now, so that a parent which ends meanwhile is noticed.
 const { errorMessage } = await import('#core');
 try {
-  const { startServer } = await import('../server/serve.js');
+  const { startServer } = await import('../server/start.js');
   const { readSettings } = await import('../server/settings.js');
   const { url } = await startServer(readSettings({ ...process.env, EDR_DATA_DIR: folder }));
   process.send({ url });

@@ -1,4 +1,4 @@
-import type { RunningServer } from './serve.js';
+import type { RunningServer } from './start.js';
 
 const FIRST_EVENT = '{"app_name":"hello","body":{"message":"my first event"}}';
 

@@ -3,7 +3,7 @@ import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { EdrClient } from '#client';
-import { startServer, type RunningServer } from '../../server/serve.js';
+import { startServer, type RunningServer } from '../../server/start.js';
 import { readSettings } from '../../server/settings.js';
 import { print } from '../output.js';
 import { DemoEndpoint } from './endpoint.js';

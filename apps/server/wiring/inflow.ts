@@ -1,7 +1,7 @@
 import { Catalog, Traces } from '#config';
 import { Intake, LiveEvents, PublishLimits, type AccountStats, type Meter } from '#delivery';
 import { Sources } from '#sources';
-import { openStats } from '../monitoring/open-stats.js';
+import { openStats } from './stats.js';
 import type { Base } from './base.js';
 
 /** How events come in, and what watches them pass. */
