@@ -7,7 +7,7 @@ import type { Cancel, Clock, Logger } from '#core';
 import schema from '#schemas/socket-message.json' with { type: 'json' };
 import type { Replica } from '#store';
 import type { Action, SocketSession } from './action.js';
-import { Outflow } from './outflow.js';
+import { SendBuffer } from './send-buffer.js';
 
 export const GOING_AWAY = 1001;
 const POLICY_VIOLATION = 1008;
@@ -36,7 +36,7 @@ const readMessage = validator<Message>(schema);
 /** One client: its messages in turn, its credential, and its end. */
 export class Connection implements SocketSession {
   isOpen = true;
-  private readonly outflow: Outflow;
+  private readonly sendBuffer: SendBuffer;
   private readonly inbox: RawData[] = [];
   private readonly cleanUps: (() => unknown)[] = [];
   private shown?: Caller;
@@ -51,11 +51,11 @@ export class Connection implements SocketSession {
     readonly clientIp: string,
     private readonly parts: ConnectionParts,
   ) {
-    this.outflow = new Outflow(socket, stream);
+    this.sendBuffer = new SendBuffer(socket, stream);
     socket.on('message', (bytes) => {
       if (this.isOpen && this.inbox.push(bytes) === 1) void this.answerInTurn();
     });
-    socket.on('ping', (bytes) => this.outflow.isFull || socket.pong(bytes));
+    socket.on('ping', (bytes) => this.sendBuffer.isFull || socket.pong(bytes));
     socket.on('pong', () => (this.hasAnswered = true));
     socket.on('error', () => this.close(POLICY_VIOLATION, 'the message could not be read'));
     socket.on('close', () => this.end());
@@ -69,7 +69,7 @@ export class Connection implements SocketSession {
   }
 
   offer(message: () => Buffer | string): void {
-    this.outflow.offer(message);
+    this.sendBuffer.offer(message);
   }
 
   onClose(cleanUp: () => unknown): void {
@@ -112,8 +112,8 @@ export class Connection implements SocketSession {
   private async answerInTurn(): Promise<void> {
     this.socket.pause();
     for (let bytes; this.isOpen && (bytes = this.inbox[0]); this.inbox.shift()) {
-      this.outflow.send(JSON.stringify(await this.answer(bytes)));
-      await this.outflow.room();
+      this.sendBuffer.send(JSON.stringify(await this.answer(bytes)));
+      await this.sendBuffer.room();
     }
     this.socket.resume();
   }

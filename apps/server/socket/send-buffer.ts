@@ -7,7 +7,7 @@ const WRITE_BYTES = 64 * 1024;
 const AS_TEXT = { binary: false };
 
 /** What goes out on one socket, through a bounded buffer. */
-export class Outflow {
+export class SendBuffer {
   private dropped = 0;
   private isCorked = false;
   private resume?: () => void;
