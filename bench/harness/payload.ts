@@ -6,7 +6,7 @@ export const APP_NAME = 'bench';
 export const EVENT_TYPE = 'call.ended';
 
 /** A call record of 1 KB. `n` lets the receiver tell which events it got. */
-export function bodyOf(n: number): string {
+function bodyOf(n: number): string {
   const start =
     `{${NUMBER_KEY}${n},"call_id":"${n.toString(16).padStart(32, '0')}","direction":"inbound",` +
     '"from":{"name":"Front desk","number":"+14155550100"},' +

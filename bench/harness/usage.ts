@@ -9,7 +9,7 @@ export function now(): number {
 }
 
 /** Of all its threads and ended children, in user and system mode. */
-export function cpuMicroseconds(pid?: number): number | undefined {
+function cpuMicroseconds(pid?: number): number | undefined {
   const path = `/proc/${pid}/stat`;
   if (!existsSync(path)) return undefined;
   const stat = readFileSync(path, 'latin1');

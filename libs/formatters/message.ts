@@ -1,7 +1,7 @@
 import { eachMember, plainText, type EdrEvent } from '#core';
 
 /** `body.message`, else `body.msg`, as JSON text. `null` counts as absent. */
-export function bodyMessage(body: string): string | undefined {
+function bodyMessage(body: string): string | undefined {
   let message: string | undefined;
   let msg: string | undefined;
   eachMember(body, (key, value) => {

@@ -15,7 +15,7 @@ export function listOf(name: string): JsonSchema {
 }
 
 /** The component that `schema` refers to, if it is such a reference. */
-export function referenceOf({ $ref }: JsonSchema): string | undefined {
+function referenceOf({ $ref }: JsonSchema): string | undefined {
   return typeof $ref === 'string' && $ref.startsWith(PREFIX)
     ? $ref.slice(PREFIX.length)
     : undefined;

@@ -1,6 +1,6 @@
 import { jsonTokens } from '../json/tokens.js';
 
-export const REDACTED = '[redacted]';
+const REDACTED = '[redacted]';
 
 /** A dotted path in the body, or its keys as a list. */
 export type BodyPath = string | readonly string[];

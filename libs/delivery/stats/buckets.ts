@@ -4,13 +4,13 @@ export const BUCKETS_MS: readonly number[] = [
   3_600_000, 21_600_000, 86_400_000,
 ];
 
-export function bucketOf(ms: number): number {
+function bucketOf(ms: number): number {
   let index = 0;
   while (ms > (BUCKETS_MS[index] ?? Infinity)) index++;
   return index;
 }
 
-export function addAt(counts: number[], index: number, amount: number): void {
+function addAt(counts: number[], index: number, amount: number): void {
   counts[index] = (counts[index] ?? 0) + amount;
 }
 
