@@ -10,7 +10,7 @@ export interface RequestBody {
 }
 
 /** Hears of each piece that is about to be kept in memory, and may throw to refuse it. */
-export type Meter = (bytes: number) => void;
+type Reserve = (bytes: number) => void;
 
 const GZIP_MAGIC = Buffer.from([0x1f, 0x8b]);
 const GZIP_NAMES = ['gzip', 'x-gzip'];
@@ -24,7 +24,7 @@ const GUNZIP_CHUNK_BYTES = 64 * 1024;
 export async function readRequestBody(
   { stream, contentEncoding = '', contentLength = 0 }: RequestBody,
   maxBytes: number,
-  meter?: Meter,
+  reserve?: Reserve,
 ): Promise<Buffer> {
   const encoding = contentEncoding.trim().toLowerCase();
   const declaresGzip = GZIP_NAMES.includes(encoding);
@@ -36,11 +36,11 @@ export async function readRequestBody(
     stream.resume();
     throw tooLarge(maxBytes);
   }
-  const bytes = await collect(stream, maxBytes, 'was cut short', meter);
+  const bytes = await collect(stream, maxBytes, 'was cut short', reserve);
   if (!declaresGzip && (bytes[0] !== GZIP_MAGIC[0] || bytes[1] !== GZIP_MAGIC[1])) return bytes;
   const gunzip = createGunzip({ chunkSize: GUNZIP_CHUNK_BYTES }).end(bytes);
   try {
-    return await collect(gunzip, maxBytes, 'is not valid gzip', meter);
+    return await collect(gunzip, maxBytes, 'is not valid gzip', reserve);
   } finally {
     gunzip.destroy();
   }
@@ -51,7 +51,7 @@ function collect(
   stream: Readable,
   maxBytes: number,
   fault: string,
-  meter?: Meter,
+  reserve?: Reserve,
 ): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
@@ -71,7 +71,7 @@ function collect(
       try {
         size += chunk.length;
         if (size > maxBytes) throw tooLarge(maxBytes);
-        meter?.(chunk.length);
+        reserve?.(chunk.length);
         chunks.push(chunk);
       } catch (error) {
         fail(error);
