@@ -19,7 +19,9 @@ export function greeting(
     `EDR Relay is listening on ${url}`,
     ...(isKeyNew ? ['', ...keyLines] : []),
     '',
-    ...(servesApi ? firstCommand : ['This node delivers, and answers health checks only.']),
+    ...(servesApi
+      ? firstCommand
+      : ['This node delivers, and answers only health checks and /metrics.']),
     '',
     '',
   ].join('\n');

@@ -19,7 +19,7 @@ test('a start warns when Redis has no AOF or may evict keys, and so does the sta
   expect(api.output).toMatch(/"level":"warn".*noeviction/);
 });
 
-test('an api node delivers nothing, and a worker serves only the health checks', async () => {
+test('an api node delivers nothing, and a worker serves only health checks and metrics', async () => {
   const receiver = await startReceiver();
   await api.register(httpBackend('split', receiver.url));
   await api.publish(numbered('split', 10));
@@ -41,6 +41,8 @@ test('an api node delivers nothing, and a worker serves only the health checks',
     worker.call('PUT', '/v2/api_auth', { api_key: 'any' }),
   ]);
   expect(answers.map(({ status }) => status)).toEqual([200, 200, 404, 404, 404]);
+  expect((await worker.call('GET', '/metrics')).status).toBe(200);
+  expect(worker.output).toContain('answers only health checks and /metrics');
   expect((await api.ok('GET', '/v2/status')).nodes).toMatchObject([
     { name: 'edr@node1', roles: ['api'] },
     { name: 'edr@peer', roles: ['worker'] },
