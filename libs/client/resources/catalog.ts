@@ -1,3 +1,4 @@
+import { memberText } from '../json-text.js';
 import type { Listing, ListOptions } from '../listing.js';
 import { path, type Transport } from '../transport.js';
 import type { JsonObject, JsonText, Patch, Revised, WriteOptions } from '../types.js';
@@ -27,8 +28,10 @@ export class Catalog {
     return this.transport.data('GET', path`/webhooks/${id}`);
   }
 
-  async getRevised(id: string): Promise<Revised<EventType>> {
-    return this.transport.revised('GET', path`/webhooks/${id}`);
+  /** `text` is the type as JSON, in which its sample has every digit. */
+  async getRevised(id: string): Promise<Revised<EventType> & { text: JsonText }> {
+    const answer = await this.transport.request<EventType>('GET', path`/webhooks/${id}`);
+    return { data: answer.data, revision: answer.revision, text: memberText(answer.text, 'data') };
   }
 
   /** Each is `webhooks_` and the id of a type that has samples. */

@@ -1,20 +1,16 @@
-import { Plus, Trash2 } from 'lucide-preact';
 import type { VNode } from 'preact';
-import type { FactorProvider, JsonObject } from '#client';
+import type { FactorProvider } from '#client';
 import schema from '#schemas/security.json';
 import { useWorkspace } from '../../app/session.js';
-import { ConfirmButton } from '../../forms/confirm.js';
-import { ChoiceField, TextField } from '../../forms/controls.js';
+import { ChoiceField } from '../../forms/controls.js';
 import { DocumentForm } from '../../forms/document-form.js';
 import { Fold, useValue } from '../../forms/field.js';
-import { Form } from '../../forms/form.js';
 import { SchemaFields } from '../../forms/schema-fields.js';
-import { objectOf, textOf, valueAt } from '../../lib/json.js';
+import { objectOf, valueAt } from '../../lib/json.js';
 import { useQuery } from '../../lib/use-query.js';
-import { DialogButton } from '../../ui/dialog.js';
 import { Card } from '../../ui/layout.js';
-import { Badge, Callout, Empty, Loaded } from '../../ui/states.js';
-import { Table } from '../../ui/table.js';
+import { Callout, Loaded } from '../../ui/states.js';
+import { Providers } from './providers.js';
 
 const { cb_user_auth: byPassword, cb_api_auth: byKey } = schema.properties.auth_modules.properties;
 const PASSWORD = ['auth_modules', 'cb_user_auth'];
@@ -33,7 +29,12 @@ export function SignInPolicy(): VNode {
         const inheritedAt = (path: string[]): unknown => valueAt(data.inherited_config, path) ?? {};
         return (
           <>
-            <Providers providers={configured} />
+            <Providers
+              providers={configured}
+              owner={tenant.secondFactor}
+              about="One is needed to ask for one-time codes, unless the system has one."
+              none="This account has no provider of its own"
+            />
             <Card title="Rules" about="What is left at its default is inherited from above.">
               <DocumentForm
                 read={{ data: objectOf(data.account), revision }}
@@ -103,82 +104,5 @@ function SecondFactor(props: {
         </Callout>
       )}
     </>
-  );
-}
-
-function Providers({ providers }: { providers: FactorProvider[] }): VNode {
-  const { secondFactor } = useWorkspace().tenant;
-  async function add({ name, issuer }: JsonObject): Promise<string> {
-    await secondFactor.create({
-      name: textOf(name),
-      provider_name: 'otp',
-      settings: { issuer: textOf(issuer) || undefined },
-    });
-    return 'The provider was added.';
-  }
-  const form = (close: () => void): VNode => (
-    <Form
-      initial={{ name: 'Authenticator app' }}
-      problemPrefix="settings."
-      submitLabel="Add"
-      onSubmit={add}
-      onClose={close}
-    >
-      <TextField path={['name']} label="Name" required />
-      <TextField
-        path={['issuer']}
-        label="Issuer"
-        placeholder="EDR Relay"
-        help="What authenticator apps show beside the codes."
-      />
-    </Form>
-  );
-  return (
-    <Card
-      title="Second-factor providers"
-      about="One is needed to ask for one-time codes."
-      actions={
-        <DialogButton icon={Plus} title="Add a provider" content={form}>
-          Add a provider
-        </DialogButton>
-      }
-    >
-      {providers.length === 0 ? (
-        <Empty title="This account has no provider of its own" />
-      ) : (
-        <Table
-          label="Providers"
-          rows={providers}
-          keyOf={({ id }) => id}
-          columns={[
-            { title: 'Name', kind: 'main', cell: ({ name }) => name },
-            { title: 'Issuer', cell: ({ settings }) => settings.issuer },
-            {
-              title: 'State',
-              cell: ({ enabled }) => (
-                <Badge tone={enabled ? 'good' : 'neutral'}>
-                  {enabled ? 'Enabled' : 'Disabled'}
-                </Badge>
-              ),
-            },
-            {
-              title: 'Actions',
-              kind: 'actions',
-              cell: ({ id, name }) => (
-                <ConfirmButton
-                  icon={Trash2}
-                  kind="quiet"
-                  label={`Delete ${name}`}
-                  question={`Delete ${name}?`}
-                  consequence="Where the rules name this provider, no password is accepted until they name another."
-                  answer="Delete"
-                  action={() => secondFactor.delete(id).then(() => 'The provider was deleted.')}
-                />
-              ),
-            },
-          ]}
-        />
-      )}
-    </Card>
   );
 }

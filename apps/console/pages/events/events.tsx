@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { useWorkspace } from '../../app/session.js';
 import { Switch } from '../../ui/filters.js';
 import { Page, Tabs } from '../../ui/layout.js';
+import { Catalog } from '../catalog/catalog.js';
 import { sampleFor } from '../destinations/destination.js';
 import { EventFilters, useEventFilters } from './event-filters.js';
 import { EventPage } from './event-page.js';
@@ -12,6 +13,7 @@ import { PublishButton } from './publish.js';
 const TABS = [
   { id: 'history', label: 'History' },
   { id: 'live', label: 'Live tail' },
+  { id: 'catalog', label: 'Catalog' },
 ];
 
 export function Events({ path: [tab = 'history', id, publisherId] }: { path: string[] }): VNode {
@@ -20,13 +22,13 @@ export function Events({ path: [tab = 'history', id, publisherId] }: { path: str
   const filters = useEventFilters();
   if (tab === 'event' && id !== undefined)
     return <EventPage key={id} id={id} publisherId={publisherId} />;
-  const isLive = tab === 'live';
+  const current = TABS.some(({ id }) => id === tab) ? tab : 'history';
   return (
     <Page
       title="Events"
       actions={
         <>
-          {may.descend && (
+          {may.descend && current !== 'catalog' && (
             <Switch
               label="With the accounts below"
               value={filters.criteria.withBelow}
@@ -39,10 +41,15 @@ export function Events({ path: [tab = 'history', id, publisherId] }: { path: str
         </>
       }
     >
-      <Tabs tabs={TABS} current={isLive ? 'live' : 'history'} to={(part) => to('events', part)} />
+      <Tabs tabs={TABS} current={current} to={(part) => to('events', part)} />
       <div class="card">
-        <EventFilters {...filters} withTimes={!isLive} />
-        {isLive ? <LiveTail criteria={filters.settled} /> : <History criteria={filters.settled} />}
+        {current === 'catalog' ? (
+          <Catalog />
+        ) : (
+          <EventFilters {...filters} withTimes={current === 'history'} />
+        )}
+        {current === 'live' && <LiveTail criteria={filters.settled} />}
+        {current === 'history' && <History criteria={filters.settled} />}
       </div>
     </Page>
   );

@@ -1,11 +1,15 @@
 import type { VNode } from 'preact';
 import { useWorkspace } from '../../app/session.js';
+import { useQuery } from '../../lib/use-query.js';
 import { Page, Tabs } from '../../ui/layout.js';
+import { Loaded } from '../../ui/states.js';
+import { Providers } from '../accounts/providers.js';
 import { CATEGORIES, ConfigEditor } from './config-editor.js';
 import { Status } from './status.js';
 
 const TABS = [
   { id: 'status', label: 'Status' },
+  { id: 'second-factor', label: 'Second factor' },
   ...[...CATEGORIES.keys()].map((id) => ({ id, label: id })),
 ];
 
@@ -16,9 +20,28 @@ export function System({ path: [tab = 'status', section = 'default'] }: { path: 
       <Tabs tabs={TABS} current={tab} to={(part) => to('system', part)} />
       {CATEGORIES.has(tab) ? (
         <ConfigEditor key={`${tab}/${section}`} category={tab} section={section} />
+      ) : tab === 'second-factor' ? (
+        <SystemProviders />
       ) : (
         <Status />
       )}
     </Page>
+  );
+}
+
+function SystemProviders(): VNode {
+  const { secondFactor } = useWorkspace().client;
+  const query = useQuery(() => secondFactor.list().toArray(), []);
+  return (
+    <Loaded query={query}>
+      {(providers) => (
+        <Providers
+          providers={providers}
+          owner={secondFactor}
+          about="These serve every account that asks for one-time codes and names no provider of its own."
+          none="The system has no provider"
+        />
+      )}
+    </Loaded>
   );
 }
