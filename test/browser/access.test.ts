@@ -34,11 +34,13 @@ test('an admin sets up a tenant whose user signs in with a password and a scanne
   await admin.getByRole('dialog').getByRole('link', { name: 'Acme' }).click();
   await sees(admin, 'Main key of master');
 
-  await follow(admin, 'Settings');
-  await follow(admin, 'Signing in');
+  await follow(admin, 'System');
+  await follow(admin, 'Second factor');
   await press(admin, 'Add a provider');
   await press(admin, 'Add');
   await sees(admin, 'The provider was added.');
+  await follow(admin, 'Settings');
+  await follow(admin, 'Signing in');
   await fill(admin, { 'Ask for a one-time code': ['yes'], Provider: ['Authenticator app'] });
   await press(admin, 'Save');
   await sees(admin, 'Saved.');
@@ -67,6 +69,14 @@ test('an admin sets up a tenant whose user signs in with a password and a scanne
   expect(await menuOf(user)).toBe('Overview, Destinations, Events, Accounts, Users, Your profile');
 
   await press(admin, 'Close');
+  await press(admin, 'Edit reader');
+  const users = `/v2/accounts/${new URL(admin.url()).hash.split('/')[1]}/users`;
+  const [{ id }] = await relay.ok('GET', users);
+  await relay.ok('PATCH', `${users}/${id}`, { enabled: false });
+  await fill(admin, { 'First name': 'Renamed' });
+  await press(admin, 'Save');
+  await sees(admin, 'Renamed');
+  expect(await relay.ok('GET', `${users}/${id}`)).toMatchObject({ enabled: false });
   await press(admin, 'Delete reader');
   await press(admin, 'Delete');
   await sees(admin, 'No users yet');
@@ -138,7 +148,7 @@ test('the browser keeps a token and never the key, which can be replaced without
   await sees(page, 'Replaced the main key');
 });
 
-test('system_config is edited in a form that leaves the backends alone', async () => {
+test('system_config and the catalog are edited in forms that change nothing else', async () => {
   await relay.register({
     name: 'kept',
     type: 'http',
@@ -163,6 +173,22 @@ test('system_config is edited in a form that leaves the backends alone', async (
     max_depth: 77,
     keep_unrouted: true,
   });
+
+  await follow(page, 'Events');
+  await follow(page, 'Catalog');
+  await press(page, 'New event type');
+  const sample = '{"n":7615917337495251231}';
+  await fill(page, { 'Event type': 'sold', Sample: sample, Schema: '{"required": ["total"]}' });
+  await press(page, 'Add');
+  expect(await problemOf(page, 'Sample')).toMatch(/total/);
+  await fill(page, { Schema: '{"required": ["n"]}' });
+  await press(page, 'Add');
+  await sees(page, 'The event type was added.');
+  await press(page, 'Edit sold');
+  await fill(page, { Description: 'Something was sold.' });
+  await press(page, 'Save');
+  await sees(page, 'The event type was saved.');
+  expect((await relay.call('GET', '/v2/webhooks/sold')).text).toContain(sample);
 });
 
 test('a page says when the server is away, and loads once it is back', async () => {

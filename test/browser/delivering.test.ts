@@ -49,26 +49,29 @@ test('a tenant makes a webhook, sees it disabled and recover, and replays a dead
   const tenant = await createTenant(relay);
   const page = await openTab((await relay.ok('PUT', `${tenant.path}/portal`)).url);
   await follow(page, 'New webhook');
-  await fill(page, { Name: 'Billing', URL: 'ftp://billing', 'Event types': 'invoice.*' });
+  await fill(page, { Name: 'Billing', URL: 'ftp://billing', 'Event types': 'all' });
   await press(page, 'Create webhook');
   expect(await problemOf(page, 'URL')).toMatch(/http/);
   await fill(page, { URL: receiver.url });
   await press(page, 'Create webhook');
+  // The webhook is told of its own creation, which is no first event.
+  await sees(page, 'Delivered · 200');
+  await follow(page, 'Go on with the first steps');
+  await sees(page, 'This waits for the first event');
+  await follow(page, 'Billing');
   await press(page, 'Send a test');
   await press(page, 'Send');
   await sees(page, 'The test was delivered.');
   await press(page, 'Close');
 
+  await relay.ok('PATCH', `${tenant.path}/configs/webhooks`, { attempt_failure_count: 1 });
   receiver.respond = (_request, response) => void response.writeHead(503).end('out to lunch');
   await publish(tenant, { n: 1 });
   await sees(page, 'out to lunch');
   await publish(tenant, { n: 2 });
   await publish(tenant, { n: 3 });
-  await eventually(async () => {
-    await publish(tenant, { filler: true });
-    expect(await page.getByText('Auto-disabled', { exact: true }).count()).toBe(1);
-  });
   await sees(page, 'Disabled automatically: too many failed attempts');
+  await relay.ok('DELETE', `${tenant.path}/configs/webhooks`);
 
   receiver.respond = ({ text }) => (text.includes('poison') ? 500 : 200);
   await page.getByText('Active', { exact: true }).waitFor();
@@ -82,6 +85,7 @@ test('a tenant makes a webhook, sees it disabled and recover, and replays a dead
   receiver.respond = () => 200;
   await letter.getByRole('button', { name: 'Replay' }).click();
   await sees(page, 'Queued 1 dead letter again.');
+  await page.locator('.card:focus', { hasText: 'No dead letters' }).waitFor();
   await eventually(() => expect(bodies()).toContain('{"poison":true}'));
 
   await follow(page, 'Configuration');
@@ -124,6 +128,8 @@ test('the binding editor tries a sample as it is typed, and saves nothing but th
   await follow(page, 'Edit');
   await sees(page, 'This event would be delivered.');
 
+  await fill(page, { Type: ['file'] });
+  await fill(page, { Type: ['http'] });
   await press(page, 'Add a condition');
   await fill(page, { 'Field 1': 'body.seconds', 'Operator 1': ['>'], 'Value 1': '60' });
   await sees(page, 'The event does not pass the filter.');

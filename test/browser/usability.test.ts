@@ -12,6 +12,7 @@ const hook = await webhookOf(relay, tenant, {
   uri: receiver.url,
   retries: 0,
 });
+await relay.ok('POST', `${tenant.path}/webhooks/${hook.id}/test`, {});
 await relay.publish(
   { id: 'one', event_type: 'invoice.paid', body: { text: 'x'.repeat(500) } },
   tenant,
@@ -26,7 +27,7 @@ const PAGES = {
   'events/event/one': 'Timeline',
   users: 'No users yet',
   'settings/delivery': 'Concurrency',
-  audit: 'Created webhook',
+  audit: 'Sent a test to webhook longlong',
   system: 'Live data',
 };
 

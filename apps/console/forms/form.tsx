@@ -1,5 +1,5 @@
 import { createContext, type ComponentChildren, type VNode } from 'preact';
-import { useContext, useEffect, useRef, useState } from 'preact/hooks';
+import { useContext, useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { EdrError, type FieldProblem, type JsonObject } from '#client';
 import { messageOf } from '../lib/errors.js';
 import { objectOf, withValue, type Path } from '../lib/json.js';
@@ -39,6 +39,11 @@ export function bodyOf(value: JsonObject): string {
   return JSON.stringify({ data: value });
 }
 
+/** A refusal that the form finds itself, shown beside its field like the server's. */
+export function problemAt(field: string, message: string): EdrError {
+  return new EdrError('invalid data', { problems: [{ field, rule: 'form', message }] });
+}
+
 /** Selects the form's own fields, and not those of a sample that is shown inside it. */
 const OWN = ':not([data-optional] *)';
 const MEND = 'Mend the marked fields, and try again.';
@@ -64,6 +69,11 @@ export function Form(props: FormProps): VNode {
   const [busy, setBusy] = useState(false);
   const [failure, setFailure] = useState<{ text: string }>();
   useEffect(() => failure && showFirstProblem(element.current), [failure]);
+  // A dialog does this when it opens, which is too early for a form that had to be loaded.
+  useLayoutEffect(
+    () => element.current?.querySelector<HTMLElement>('dialog[open] input')?.focus(),
+    [],
+  );
 
   async function submit(): Promise<void> {
     // Text that is not JSON never reached the draft, so saving now would save an older value.

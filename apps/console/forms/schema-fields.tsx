@@ -1,5 +1,6 @@
 /** Fields made from the schemas that the server validates with, so a new option needs no form. */
 import type { VNode } from 'preact';
+import { useRef } from 'preact/hooks';
 import { listOf, objectOf, textOf, valueAt, type Path } from '../lib/json.js';
 import {
   CheckField,
@@ -143,6 +144,12 @@ function FormatterFields({ path, label, help }: FieldProps): VNode {
   const [value, set] = useValue(path);
   const type = value === undefined ? '' : textOf(objectOf(value).type ?? 'json');
   const schema = FORMATTERS.get(type);
+  // One format's options mean nothing to another, but are there again on coming back to it.
+  const byType = useRef(new Map<unknown, unknown>()).current;
+  function choose(chosen: unknown): void {
+    byType.set(type, value);
+    set(chosen === undefined ? undefined : (byType.get(chosen) ?? { type: chosen }));
+  }
   return (
     <Fold title={label} open={value !== undefined}>
       <ChoiceField
@@ -151,8 +158,7 @@ function FormatterFields({ path, label, help }: FieldProps): VNode {
         help={schema?.description ?? help}
         placeholder="Default"
         choices={[...FORMATTERS.keys()].map((name) => [name, name])}
-        // One format's options mean nothing to another.
-        onChoose={(chosen) => set(chosen === undefined ? undefined : { type: chosen })}
+        onChoose={choose}
       />
       {schema && <SchemaFields key={type} schema={schema} path={[...path, 'options']} />}
     </Fold>

@@ -24,12 +24,23 @@ export function bytes(size: number): string {
   return `${rounded(size / 1024 ** power)} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
 }
 
+/** Making one takes far longer than using it, and the live tail shows hundreds of times at once. */
+const TIME_FORMATS = new Map<string, Intl.DateTimeFormat>();
+
+function timeFormat(options: Intl.DateTimeFormatOptions): Intl.DateTimeFormat {
+  const key = Object.keys(options).join();
+  const format = TIME_FORMATS.get(key) ?? new Intl.DateTimeFormat('en', options);
+  TIME_FORMATS.set(key, format);
+  return format;
+}
+
 /** In the browser's time zone, with the day only if it is not today. */
 export function moment(iso: string, { precise = false } = {}): string {
   const time = new Date(iso);
+  if (Number.isNaN(time.getTime())) return iso;
   const isToday = time.toDateString() === new Date().toDateString();
   const isThisYear = time.getFullYear() === new Date().getFullYear();
-  return time.toLocaleString('en', {
+  return timeFormat({
     ...(!isToday && { month: 'short', day: 'numeric' }),
     ...(!isThisYear && { year: 'numeric' }),
     hour: '2-digit',
@@ -37,7 +48,7 @@ export function moment(iso: string, { precise = false } = {}): string {
     second: '2-digit',
     ...(precise && { fractionalSecondDigits: 3 }),
     hourCycle: 'h23',
-  });
+  }).format(time);
 }
 
 /** The server's messages start in lower case and have no full stop. */

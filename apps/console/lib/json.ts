@@ -40,6 +40,12 @@ export function withValue(root: unknown, [step, ...rest]: Path, value: unknown):
   return kept.length > 0 ? Object.fromEntries(kept) : undefined;
 }
 
+/** The merge patch that turns one flat document into another. */
+export function changesFrom(before: JsonObject, after: JsonObject): JsonObject {
+  const changed = Object.keys({ ...before, ...after }).filter((key) => before[key] !== after[key]);
+  return Object.fromEntries(changed.map((key) => [key, after[key] ?? null]));
+}
+
 /** What is wrong with the text as JSON, or nothing. */
 export function jsonProblem(text: string): string | undefined {
   try {

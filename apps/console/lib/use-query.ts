@@ -74,6 +74,8 @@ export function usePages<T>(
   const identity = JSON.stringify(keys);
   const [walked, setWalked] = useState<{ identity: string; starts: string[] }>();
   const starts = walked?.identity === identity ? walked.starts : [];
+  // Or taking a filter away again would lead back to the page that was open before it.
+  if (walked && walked.identity !== identity) setWalked(undefined);
   const query = useQuery(() => firstPage(list(starts.at(-1))), [keys, starts], everyMs);
   const nextKey = query.data?.nextStartKey;
   const walk = (to: string[]) => (): void => setWalked({ identity, starts: to });
@@ -92,6 +94,7 @@ export function useLocalPages<T>(
 ): PagedQuery<T> {
   const [walked, setWalked] = useState({ search, start: 0 });
   const start = walked.search === search ? walked.start : 0;
+  if (walked.search !== search) setWalked({ search, start: 0 });
   const chosen = query.data && choose(query.data);
   const end = start + LOCAL_PAGE_SIZE;
   const walk = (to: number) => (): void => setWalked({ search, start: to });

@@ -10,20 +10,30 @@ export interface Look {
   icon?: LucideIcon;
   /** For screen readers, where the visible text is missing or says too little. */
   label?: string;
+  /** It can still hold the keyboard's focus, unlike a button that the browser disables. */
   disabled?: boolean;
   children?: ComponentChildren;
 }
 
 interface ButtonProps extends Look {
   type?: 'submit';
-  /** Unlike `disabled`, this keeps the keyboard's focus. */
   busy?: boolean;
   onClick?: () => void;
   'aria-expanded'?: boolean;
 }
 
 export function Button(props: ButtonProps): VNode {
-  const { kind, icon: Icon, label, type = 'button', busy, onClick, children, ...rest } = props;
+  const {
+    kind,
+    icon: Icon,
+    label,
+    type = 'button',
+    busy,
+    disabled,
+    onClick,
+    children,
+    ...rest
+  } = props;
   return (
     <button
       {...rest}
@@ -32,7 +42,8 @@ export function Button(props: ButtonProps): VNode {
       aria-label={label}
       title={children ? undefined : label}
       aria-busy={busy}
-      onClick={busy ? undefined : onClick}
+      aria-disabled={disabled}
+      onClick={busy || disabled ? undefined : onClick}
     >
       {Icon && <Icon />}
       {children}

@@ -64,7 +64,7 @@ function optionsFor({ series, tick, value }: ChartProps, width: number): uPlot.O
   return {
     width,
     height: HEIGHT,
-    padding: [8, 14, 0, 0],
+    padding: [8, 22, 0, 0],
     cursor: { y: false, drag: { x: false }, sync: { key: 'overview' } },
     scales: {
       y: { range: (_plot, _low, high: number | null) => [0, Math.max((high ?? 0) * 1.1, 4)] },

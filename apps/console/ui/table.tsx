@@ -95,6 +95,8 @@ export function PagedTable<T>(
   // A search looks at a bounded number of records, so an empty page need not be the last.
   const nothing = next ? (
     <p class="empty">Nothing on this page. The next one looks further back.</p>
+  ) : previous ? (
+    <p class="empty">Nothing more on this page.</p>
   ) : (
     empty
   );

@@ -9,6 +9,7 @@ import { ConfirmButton } from '../../forms/confirm.js';
 import { ChoiceField } from '../../forms/controls.js';
 import { Form, bodyOf } from '../../forms/form.js';
 import { SchemaFields } from '../../forms/schema-fields.js';
+import { useChanges } from '../../forms/use-changes.js';
 import { matching, sortedByName } from '../../lib/accounts.js';
 import { useLocalPages, useQuery } from '../../lib/use-query.js';
 import { ShownOnce } from '../../ui/code.js';
@@ -143,8 +144,9 @@ export function AccountForm({
   close?: () => void;
 }): VNode {
   const { client, caller, account } = useWorkspace();
+  const saveChanges = useChanges(existing);
   async function save(value: JsonObject): Promise<string> {
-    if (existing) await client.accounts.replace(existing.id, bodyOf(value));
+    if (existing) await saveChanges(value, (patch) => client.accounts.update(existing.id, patch));
     else await client.accounts.create(bodyOf(value), account.id);
     return existing ? 'The account was saved.' : 'The account was created.';
   }

@@ -3,12 +3,12 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { AuditEntry } from '#client';
 import { useWorkspace } from '../../app/session.js';
-import { capitalized, count } from '../../lib/format.js';
 import { usePages, useSettled } from '../../lib/use-query.js';
 import { Switch, TextFilter, TimeFilter, isoOfLocal } from '../../ui/filters.js';
 import { Facts, Page, Time } from '../../ui/layout.js';
 import { Empty } from '../../ui/states.js';
 import { PagedTable, Table } from '../../ui/table.js';
+import { Summary } from './summary.js';
 
 const ACTORS: Record<string, string> = {
   api_key: 'Main key',
@@ -56,7 +56,7 @@ export function Audit(): VNode {
           keyOf={({ id }) => id}
           columns={[
             { title: 'Time', cell: ({ time }) => <Time iso={time} /> },
-            { title: 'Change', kind: 'main', cell: summaryOf },
+            { title: 'Change', kind: 'main', cell: (entry) => <Summary entry={entry} /> },
             {
               title: 'By',
               cell: ({ actor }) => (
@@ -76,26 +76,6 @@ export function Audit(): VNode {
       </div>
     </Page>
   );
-}
-
-function summaryOf({ changes, route = '', result = {} }: AuditEntry): string {
-  // A main key comes and goes with its account, and otherwise is only ever replaced.
-  const [first, ...others] = changes.filter(({ type }) => type !== 'api_key');
-  if (first) {
-    const { action, type, id, name = /^[0-9a-f]{32}$/.test(id) ? '' : id } = first;
-    const more = others.length > 0 ? `, and ${count(others.length)} more` : '';
-    return `${capitalized(action)} ${type.replaceAll('_', ' ')} ${name}`.trim() + more;
-  }
-  if (changes.length > 0) return 'Replaced the main key';
-  // An action that changed no document is told by the end of its route.
-  const action = route.replace(/^.*:\w+\/|^\/v2\//, '').replaceAll(/[_/]/g, ' ');
-  const counts = Object.entries(result).filter(([what]) =>
-    /^(replayed|discarded|re_enabled)$/.test(what),
-  );
-  return [
-    capitalized(action),
-    ...counts.map(([what, amount]) => `${count(amount)} ${what.replace('_', '-')}`),
-  ].join(': ');
 }
 
 function Detail({ entry }: { entry: AuditEntry }): VNode {

@@ -97,7 +97,7 @@ export function AttemptDetail({ attempt }: { attempt: Attempt }): VNode {
           Status: resp_status_code,
           Reason: reason,
           Error: client_error,
-          'Retries left': result === 'failure' && attempt.try > 0 && retries_left,
+          'Retries left': result === 'failure' && attempt.try > 0 && !attempt.probe && retries_left,
         }}
       />
       {resp_body && <Code label="Response" text={resp_body} />}

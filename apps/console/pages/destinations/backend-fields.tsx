@@ -1,6 +1,6 @@
 import { Plus, Trash2 } from 'lucide-preact';
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useRef, useState } from 'preact/hooks';
 import type { Binding } from '#client';
 import { useWorkspace, type Workspace } from '../../app/session.js';
 import { ChoiceField, TextField } from '../../forms/controls.js';
@@ -38,9 +38,12 @@ export function BackendFields({ isNew }: { isNew: boolean }): VNode {
   const type = textOf(value.type);
   const schema = TYPES.get(type) ?? {};
   const offered = [...TYPES.keys()].filter((name) => isMaster || !OPERATOR_ONLY.includes(name));
+  // Arrow keys pass through every type of the menu, which must not cost the options.
+  const optionsByType = useRef(new Map<unknown, unknown>()).current;
   function changeType(chosen: unknown): void {
+    optionsByType.set(type, value.options);
     set(['type'], chosen);
-    set(['options'], undefined);
+    set(['options'], optionsByType.get(chosen));
   }
   return (
     <>

@@ -5,9 +5,10 @@ import { navigate } from '../../app/location.js';
 import { useWorkspace } from '../../app/session.js';
 import { ConfirmButton } from '../../forms/confirm.js';
 import { TextField } from '../../forms/controls.js';
-import { Form } from '../../forms/form.js';
+import { Form, problemAt } from '../../forms/form.js';
 import { counted } from '../../lib/format.js';
-import { textOf } from '../../lib/json.js';
+import { objectOf, textOf, valueAt } from '../../lib/json.js';
+import { useQuery } from '../../lib/use-query.js';
 import { ActionButton } from '../../ui/button.js';
 import { Json } from '../../ui/code.js';
 import { DialogButton } from '../../ui/dialog.js';
@@ -15,6 +16,8 @@ import { isoOfLocal } from '../../ui/filters.js';
 import { Card } from '../../ui/layout.js';
 import { collectionOf, isSigned, type Address } from './destination.js';
 import { Secret } from './secret.js';
+
+const ALWAYS_ORDERED = ['file', 'console'];
 
 interface Props {
   address: Address;
@@ -45,8 +48,14 @@ function Upkeep({
 }: Props & { destination: Destination }): VNode {
   const { client, tenant, to } = useWorkspace();
   const { id, kind } = address;
+  const policy = useQuery(() => tenant.policy.get({ withDefaults: true }), []).data?.data;
+  const isOrdered =
+    ALWAYS_ORDERED.includes(textOf(document.type)) ||
+    (objectOf(document.delivery).ordered ?? valueAt(policy, ['ordered'])) === true;
   async function replay({ since, until }: JsonObject): Promise<string> {
-    const span = { since: isoOfLocal(textOf(since)) ?? '', until: isoOfLocal(textOf(until)) };
+    const start = isoOfLocal(textOf(since));
+    if (!start) throw problemAt('since', 'choose a day and a time');
+    const span = { since: start, until: isoOfLocal(textOf(until)) };
     return `Queued ${counted((await destination.replay(span)).replayed, 'event')} again.`;
   }
   async function remove(): Promise<string> {
@@ -81,10 +90,10 @@ function Upkeep({
             Reset the failure count
           </ActionButton>
         )}
-        {status.pending > 0 && (
+        {isOrdered && status.pending > 0 && (
           <ConfirmButton
             question="Skip the first delivery?"
-            consequence="In an ordered destination, the delivery that holds up the others becomes a dead letter."
+            consequence="The delivery that holds up the others becomes a dead letter."
             answer="Skip"
             action={() => destination.skip().then(() => 'It is a dead letter now.')}
           >

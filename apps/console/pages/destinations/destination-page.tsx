@@ -8,6 +8,7 @@ import { useQuery } from '../../lib/use-query.js';
 import { ActionButton, LinkButton } from '../../ui/button.js';
 import { Figures, Page, Tabs } from '../../ui/layout.js';
 import { Callout, Loaded } from '../../ui/states.js';
+import { GuideLink } from '../overview/guide-link.js';
 import { Attempts } from './attempts.js';
 import { Configuration } from './configuration.js';
 import { DeadLetters } from './dead-letters.js';
@@ -43,7 +44,7 @@ export function DestinationPage({
     REFRESH_MS,
   );
   const { document, status } = query.data ?? {};
-  const isOff = status?.state === 'disabled' || status?.state === 'auto_disabled';
+  const isOff = status?.state === 'disabled';
   const enable = (): Promise<string> =>
     collection.enable(id).then(() => 'Enabled. What waits is on its way.');
   const disable = (): Promise<string> => collection.disable(id).then(() => 'Disabled.');
@@ -51,16 +52,14 @@ export function DestinationPage({
   const actions = (
     <>
       <SendTestButton destination={destination} />
-      {isOff && (
+      {status?.state === 'auto_disabled' && (
         <ActionButton icon={Play} action={enable}>
           Enable
         </ActionButton>
       )}
-      {status?.state !== 'disabled' && (
-        <ActionButton icon={Pause} action={disable}>
-          Disable
-        </ActionButton>
-      )}
+      <ActionButton icon={isOff ? Play : Pause} action={isOff ? enable : disable}>
+        {isOff ? 'Enable' : 'Disable'}
+      </ActionButton>
       <LinkButton icon={Pencil} href={hrefOf(address, 'edit')}>
         Edit
       </LinkButton>
@@ -85,6 +84,9 @@ export function DestinationPage({
         {(data) => (
           <>
             <Health status={data.status} reason={textOf(data.document.disable_reason)} />
+            {may.manage && data.status.state === 'active' && data.status.matched <= 1 && (
+              <GuideLink matched={data.status.matched} />
+            )}
             <Counts status={data.status} />
             <Tabs tabs={TABS} current={tab} to={(part) => hrefOf(address, part)} />
             {tab === 'attempts' && <Attempts destination={destination} />}

@@ -1,8 +1,9 @@
 import { RotateCcw } from 'lucide-preact';
 import type { VNode } from 'preact';
-import type { DeliveryReport, EventReport } from '#client';
+import type { DeliveryReport, DestinationStatus, EventReport } from '#client';
 import { powersOf, useWorkspace } from '../../app/session.js';
 import { counted, duration } from '../../lib/format.js';
+import { useQuery } from '../../lib/use-query.js';
 import { ActionButton } from '../../ui/button.js';
 import { Card, Time } from '../../ui/layout.js';
 import { Badge, Empty, type Tone } from '../../ui/states.js';
@@ -15,6 +16,13 @@ const STATES: Record<DeliveryReport['state'], [Tone, string]> = {
   delivered: ['good', 'Delivered'],
   dead: ['bad', 'Dead letter'],
   discarded: ['neutral', 'Discarded'],
+};
+
+const WAITS: Record<DestinationStatus['state'], string> = {
+  active: 'for its turn',
+  backing_off: 'for its turn, while attempts keep failing',
+  auto_disabled: 'until the destination recovers: it was disabled automatically',
+  disabled: 'until someone enables the destination',
 };
 
 export function Deliveries({ event }: { event: EventReport }): VNode {
@@ -116,7 +124,7 @@ export function Timeline({
                   next try not before <Time iso={delivery.next_attempt_at} />
                 </>
               ) : (
-                'for its turn'
+                <WaitsFor delivery={delivery} />
               )}
             </small>
           </li>
@@ -124,4 +132,10 @@ export function Timeline({
       </ol>
     </Card>
   );
+}
+
+function WaitsFor({ delivery }: { delivery: DeliveryReport }): VNode {
+  const destination = collectionOf(useWorkspace().client, delivery).destination(delivery.id);
+  const status = useQuery(() => destination.status(), [], 10_000).data;
+  return <>{status && WAITS[status.state]}</>;
 }

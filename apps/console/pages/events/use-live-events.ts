@@ -10,6 +10,8 @@ import {
 export const MAX_KEPT = 200;
 /** A busy stream is drawn at this pace, not once an event. */
 const DRAW_EVERY_MS = 200;
+/** A flood replaces every row each time, which would leave the page no time for its user. */
+const FLOOD = { events: 40, drawEveryMs: 1000 };
 
 export interface TailedEvent extends RelayedEvent {
   /** Its place in the stream, since ids may repeat. */
@@ -49,7 +51,7 @@ export function useLiveEvents(
       if (!stop.signal.aborted) setTail((before) => ({ ...before, ...changes }));
     };
     const kept: TailedEvent[] = [];
-    let [received, drawn] = [0, 0];
+    let [received, drawn, restsUntil] = [0, 0, 0];
     const subscription = client.subscribe(binding, {
       signal: stop.signal,
       onDisconnect: () => update({ state: 'reconnecting' }),
@@ -66,6 +68,8 @@ export function useLiveEvents(
     const drawing = setInterval(() => {
       if (received === drawn) return;
       if (paused.current) return update({ waiting: received - drawn });
+      if (performance.now() < restsUntil) return;
+      if (received - drawn > FLOOD.events) restsUntil = performance.now() + FLOOD.drawEveryMs;
       drawn = received;
       update({ events: kept.toReversed(), waiting: 0 });
     }, DRAW_EVERY_MS);

@@ -1,6 +1,6 @@
 import { Check, FileText, Server, Webhook } from 'lucide-preact';
 import type { ComponentChildren, VNode } from 'preact';
-import type { DestinationTotals, SurveyedDestination } from '#client';
+import type { SurveyedDestination } from '#client';
 import { SERVER_URL, useWorkspace } from '../../app/session.js';
 import { useQuery } from '../../lib/use-query.js';
 import { ActionButton, Button, LinkButton } from '../../ui/button.js';
@@ -9,17 +9,19 @@ import { Page } from '../../ui/layout.js';
 import { Callout } from '../../ui/states.js';
 import { collectionOf, hrefOf, sampleFor } from '../destinations/destination.js';
 import { PublishButton } from '../events/publish.js';
+import type { Progress } from './progress.js';
 
 const CURL = `curl ${SERVER_URL}/v2/events -H "X-Auth-Token: $EDR_API_KEY" \\
   -d '{"app_name": "shop", "event_type": "order.paid", "body": {"order": 1001}}'`;
 
-export function FirstSteps(props: { totals: DestinationTotals; onDone: () => void }): VNode {
-  const { destinations, matched, delivered } = props.totals;
+export function FirstSteps(props: { progress: Progress; onDone: () => void }): VNode {
+  const { totals, isPublished, isDelivered } = props.progress;
+  const { destinations } = totals;
   const { tenant, may, isMaster, to } = useWorkspace();
   const listing = { pageSize: 1, include_descendants: may.descend };
   const first = useQuery(() => tenant.destinations(listing).toArray(1), [destinations], 1000)
     .data?.[0];
-  const step = [destinations, matched, delivered, 0].indexOf(0);
+  const step = [destinations > 0, isPublished, isDelivered, false].indexOf(false);
 
   async function addFile(): Promise<string> {
     await tenant.backends.register({ name: 'log', type: 'file', options: { path: 'events.log' } });

@@ -12,6 +12,7 @@ import { Table } from '../../ui/table.js';
 import { keyOfRow, useDestinationColumns } from '../destinations/destination-list.js';
 import { Charts } from './charts.js';
 import { FirstSteps } from './first-steps.js';
+import { needsGuide, progressOf } from './progress.js';
 
 const HOUR_MS = 3_600_000;
 const RANGES = {
@@ -27,25 +28,24 @@ const REFRESH_MS = 5000;
 const DESTINATIONS_SHOWN = 6;
 
 export function Overview(): VNode {
-  const { tenant, may } = useWorkspace();
+  const workspace = useWorkspace();
+  const { may } = workspace;
   const [range, setRange] = useState<Range>('1 hour');
   const [withBelow, setWithBelow] = useState(may.descend);
   // It stays once shown, so that the user sees the last step come true.
   const [isGuiding, setGuiding] = useState<boolean>();
-  const totals = useQuery(
+  const progress = useQuery(
     async () => {
-      const found = await tenant.destinationTotals({ include_descendants: withBelow });
-      setGuiding(
-        (before) => before ?? (may.manage && found.delivered === 0 && found.needs_attention === 0),
-      );
+      const found = await progressOf(workspace, withBelow);
+      setGuiding((before) => before ?? (may.manage && needsGuide(found)));
       return found;
     },
     [withBelow],
     isGuiding ? 1000 : REFRESH_MS,
   );
 
-  if (isGuiding && totals.data)
-    return <FirstSteps totals={totals.data} onDone={() => setGuiding(false)} />;
+  if (isGuiding && progress.data)
+    return <FirstSteps progress={progress.data} onDone={() => setGuiding(false)} />;
   const controls = (
     <>
       {may.descend && (
@@ -60,9 +60,9 @@ export function Overview(): VNode {
     </>
   );
   return (
-    <Page title="Overview" actions={totals.data && controls}>
-      <Loaded query={totals}>
-        {(data) => <Traffic totals={data} range={range} withBelow={withBelow} />}
+    <Page title="Overview" actions={progress.data && controls}>
+      <Loaded query={progress}>
+        {({ totals }) => <Traffic totals={totals} range={range} withBelow={withBelow} />}
       </Loaded>
     </Page>
   );

@@ -1,9 +1,9 @@
 import { QrCode } from 'lucide-preact';
 import type { VNode } from 'preact';
-import { EdrError, type JsonObject } from '#client';
+import type { JsonObject } from '#client';
 import { useWorkspace } from '../../app/session.js';
 import { TextField } from '../../forms/controls.js';
-import { Form } from '../../forms/form.js';
+import { Form, problemAt } from '../../forms/form.js';
 import { textOf } from '../../lib/json.js';
 import { useQuery } from '../../lib/use-query.js';
 import { DialogButton } from '../../ui/dialog.js';
@@ -17,12 +17,7 @@ export function Profile(): VNode {
   const user = useQuery(() => users.get(own.id), []).data;
 
   async function changePassword({ password, again }: JsonObject): Promise<void> {
-    if (password !== again) {
-      const problems = [
-        { field: 'again', rule: 'const', message: 'must be the same as the new password' },
-      ];
-      throw new EdrError('invalid data', { problems });
-    }
+    if (password !== again) throw problemAt('again', 'must be the same as the new password');
     await users.update(own.id, { password: textOf(password) });
     signOut('Your password was changed. Sign in with the new one.');
   }

@@ -8,6 +8,7 @@ import { ConfirmButton } from '../../forms/confirm.js';
 import { TextField } from '../../forms/controls.js';
 import { Form, bodyOf } from '../../forms/form.js';
 import { SchemaFields } from '../../forms/schema-fields.js';
+import { useChanges } from '../../forms/use-changes.js';
 import { usePages, useSettled } from '../../lib/use-query.js';
 import { ShownOnce } from '../../ui/code.js';
 import { DialogButton } from '../../ui/dialog.js';
@@ -137,10 +138,11 @@ function Actions({ user }: { user: User }): VNode {
 function UserForm({ existing, close }: { existing?: User; close: () => void }): VNode {
   const { users } = useWorkspace().tenant;
   const [generated, setGenerated] = useState<string>();
+  const saveChanges = useChanges(existing);
   if (generated) return <ShownOnce label="Password" text={generated} onDone={close} />;
   async function save(value: JsonObject): Promise<string> {
     const { password } = await (existing
-      ? users.replace(existing.id, bodyOf(value))
+      ? saveChanges(value, (patch) => users.update(existing.id, patch))
       : users.create(bodyOf(value)));
     if (password) setGenerated(password);
     else close();
