@@ -40,5 +40,6 @@ export default {
   globalSetup: '<rootDir>/dist/test/support/global-setup.js',
   globalTeardown: '<rootDir>/dist/test/support/global-teardown.js',
   testTimeout: 60_000,
-  maxWorkers: 2,
+  // One more than two cores can run, because tests also wait for brokers and leases.
+  maxWorkers: 3,
 };

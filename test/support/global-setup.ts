@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Broker } from './broker.js';
+import { packServer } from './packed-server.js';
 import { PROGRAMS, provide } from './programs.js';
 import { RedisServer } from './redis-server.js';
 
@@ -32,6 +33,7 @@ const desk = createServer(({ url: name = '' }, response) => {
 
 export default async function setUp(): Promise<void> {
   for (const program of Object.values(PROGRAMS)) await provide(program);
+  await packServer();
   await once(desk.listen(0, '127.0.0.1'), 'listening');
   process.env.SHARED_SERVICES_URL = `http://127.0.0.1:${(desk.address() as AddressInfo).port}`;
 }

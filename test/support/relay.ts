@@ -6,6 +6,7 @@ import { sharedRedisUrl } from './redis.js';
 import { cleanUpLater, scratchDir } from './scratch.js';
 
 export const EDR = fileURLToPath(new URL('../../dist/apps/cli/main.js', import.meta.url));
+const PACKED_EDR = fileURLToPath(new URL('../../dist/test/packed/main.js', import.meta.url));
 export const MASTER_KEY = 'master-key-for-tests-0123456789abcdef';
 export const SECRET_KEY = 'secret-key-for-tests-0123456789abcdef';
 
@@ -62,7 +63,7 @@ export class Relay {
   /** Also starts it again, on the same data, after `stop`. */
   async start() {
     const env = { ...cleanEnv, ...this.settings };
-    const child = spawn(process.execPath, [EDR, 'serve'], { env, cwd: this.dataDir });
+    const child = spawn(process.execPath, [PACKED_EDR, 'serve'], { env, cwd: this.dataDir });
     this.process = child;
     const from = this.output.length;
     this.url = await new Promise<string>((resolve, reject) => {

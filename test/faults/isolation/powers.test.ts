@@ -79,7 +79,7 @@ test.each(CALLERS)(
     for (const route of ordered) {
       const name = `${route.method} ${route.path}`;
       const namesAccount = route.path.includes(':account_id');
-      for (const target of [own, child]) {
+      for (const target of namesAccount ? [own, child] : [own]) {
         const url = urlOf(route.path, target.id, target.params);
         const isOperators = namesAccount
           ? target === master && route.path.includes('/backends')
