@@ -17,6 +17,7 @@ export function keepKeyFile(
   { accounts, replica }: Runtime,
   folder: DataFolder,
   logger: Logger,
+  inCluster: boolean,
 ): MasterKey {
   const currentKey = (): MainKey | undefined => accounts.keys.mainKeyOf(accounts.masterId);
   const save = (key?: MainKey): MainKey | undefined => {
@@ -24,7 +25,8 @@ export function keepKeyFile(
     else folder.remove('api_key');
     return key;
   };
-  const wasSaved = folder.read('api_key') !== undefined;
+  // Each node of a cluster has a folder of its own, which says nothing about the key's age.
+  const isFirstStart = inCluster ? accounts.isNew : folder.read('api_key') === undefined;
   let savedKey = save(currentKey());
   const isSaved = savedKey?.generated ?? false;
   replica.onChange(() => {
@@ -37,6 +39,6 @@ export function keepKeyFile(
   return {
     apiKey: accounts.apiKey(accounts.masterId),
     keyFile: isSaved ? folder.pathOf('api_key') : undefined,
-    isKeyNew: isSaved && !wasSaved,
+    isKeyNew: isSaved && isFirstStart,
   };
 }

@@ -42,7 +42,7 @@ export async function startServer(
     app.gate.holdUntil(started);
     await started;
     const url = await listening;
-    const key = keepKeyFile(runtime, folder, logger);
+    const key = keepKeyFile(runtime, folder, logger, settings.redisUrl !== undefined);
     folder.write('url', url);
     let closing: Promise<void> | undefined;
     return {

@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { httpBackend, numbered, statusBecomes } from '../support/backends.js';
 import { startCluster, startPeer } from '../support/cluster.js';
 import { startReceiver } from '../support/receiver.js';
@@ -48,6 +50,13 @@ test('an api node delivers nothing, and a worker serves only health checks and m
     { name: 'edr@peer', roles: ['worker'] },
     { name: 'edr@second', roles: ['api'] },
   ]);
+});
+
+test('only the node that makes the master key prints it', async () => {
+  const [first] = await startCluster(1, { EDR_API_KEY: undefined });
+  const second = await startPeer(first);
+  const key = readFileSync(join(second.dataDir, 'api_key'), 'utf8').trim();
+  expect([first.output.includes(key), second.output.includes(key)]).toEqual([true, false]);
 });
 
 test.each([

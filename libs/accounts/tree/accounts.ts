@@ -29,6 +29,8 @@ export class Accounts implements AccountTree {
 
   private constructor(
     readonly masterId: string,
+    /** This start made the master account, and so its key. */
+    readonly isNew: boolean,
     readonly keys: ApiKeys,
     private readonly replica: Replica,
     private readonly clock: Clock,
@@ -40,7 +42,7 @@ export class Accounts implements AccountTree {
   /** Makes the master account if there is none. Of two nodes that try at once, one commits. */
   static async open({ replica, clock, announce, masterKey }: AccountsOptions): Promise<Accounts> {
     const keys = new ApiKeys(replica);
-    const masterId = await replica.update((transaction) => {
+    const { masterId, isNew } = await replica.update((transaction) => {
       const { id } =
         [...replica.all(ACCOUNTS).values()].find(({ value }) => value.parentId === undefined) ??
         transaction.put(ACCOUNTS, randomId(), { name: 'master', createdAt: clock.now() });
@@ -48,9 +50,9 @@ export class Accounts implements AccountTree {
       if (current === undefined || current !== (masterKey ?? current)) {
         keys.issue(transaction, id, masterKey);
       }
-      return id;
+      return { masterId: id, isNew: current === undefined };
     });
-    return new Accounts(masterId, keys, replica, clock, announce);
+    return new Accounts(masterId, isNew, keys, replica, clock, announce);
   }
 
   ancestors(id: string): readonly string[] | undefined {
