@@ -139,7 +139,11 @@ test('the binding editor tries a sample as it is typed, and saves nothing but th
   await fill(page, { Severity: 'loud' });
   await press(page, 'Save');
   expect(await problemOf(page, 'Severity')).toMatch(/critical/);
+  const asked = page.waitForEvent('dialog');
+  await follow(page, 'Overview');
+  expect((await asked).message()).toMatch(/not saved/);
   await fill(page, { Severity: '' });
+  expect(page.url()).toMatch(/edit$/);
   await press(page, 'Save');
   await sees(page, 'Saved.');
   const filter = { field: 'body.seconds', op: '>', value: 60 };

@@ -22,7 +22,11 @@ export async function openTab(url: string, options: BrowserContextOptions = {}) 
   const page = await (await browser.newContext(options)).newPage();
   page.setDefaultTimeout(20_000);
   page.on('pageerror', (error) => mishaps.push(String(error.stack)));
-  page.on('dialog', (dialog) => mishaps.push(`a pop-up said ${dialog.message()}`));
+  page.on('dialog', (dialog) => {
+    // The console asks before changes are lost, and tests choose to stay.
+    if (dialog.type() !== 'confirm') mishaps.push(`a pop-up said ${dialog.message()}`);
+    void dialog.dismiss();
+  });
   page.on('console', (message) => {
     const isRefusal = message.text().startsWith('Failed to load resource');
     if (message.type() === 'error' && !isRefusal) mishaps.push(message.text());

@@ -1,5 +1,6 @@
 /** The console's addresses lie in the fragment, as `#/ACCOUNT/section/...`, so `/` serves them all. */
-import { useEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
+import { mayLeave } from '../lib/unsaved.js';
 
 export function href(...segments: string[]): string {
   return `#/${segments.map(encodeURIComponent).join('/')}`;
@@ -10,14 +11,16 @@ export function navigate(to: string): void {
 }
 
 export function useSegments(): string[] {
-  const [, setHash] = useState(location.hash);
-  useEffect(() => {
-    const follow = (): void => setHash(location.hash);
+  const [hash, setHash] = useState(location.hash);
+  useLayoutEffect(() => {
+    const follow = ({ oldURL }: HashChangeEvent): void => {
+      if (mayLeave()) setHash(location.hash);
+      else history.pushState(null, '', oldURL);
+    };
     addEventListener('hashchange', follow);
     return () => removeEventListener('hashchange', follow);
   }, []);
-  if (!location.hash.startsWith('#/')) return [];
-  return location.hash.slice(2).split('/').filter(Boolean).map(decoded);
+  return hash.startsWith('#/') ? hash.slice(2).split('/').filter(Boolean).map(decoded) : [];
 }
 
 /** The token of a portal link. It is taken out of the address, so that history does not keep it. */

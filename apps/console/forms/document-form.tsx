@@ -17,5 +17,5 @@ export function DocumentForm({ read, save, ...form }: Props): VNode {
     setRevision((await save(bodyOf(value), { revision })).revision);
     return 'Saved.';
   }
-  return <Form {...form} initial={read.data} submitLabel="Save" onSubmit={submit} />;
+  return <Form {...form} guardsChanges initial={read.data} submitLabel="Save" onSubmit={submit} />;
 }

@@ -3,6 +3,7 @@ import { useContext, useEffect, useLayoutEffect, useRef, useState } from 'preact
 import { EdrError, type FieldProblem, type JsonObject } from '#client';
 import { messageOf } from '../lib/errors.js';
 import { objectOf, withValue, type Path } from '../lib/json.js';
+import { useUnsavedFlag } from '../lib/unsaved.js';
 import { Button, perform, type Look } from '../ui/button.js';
 import { Callout } from '../ui/states.js';
 
@@ -24,10 +25,14 @@ export function isAtOrBelow(field: string, path: Path): boolean {
 }
 
 /** Changing a field clears its problems. */
-function useDraftState(initial: object): Draft & { setProblems: (to: FieldProblem[]) => void } {
+function useDraftState(
+  initial: object,
+  onChange: () => void,
+): Draft & { setProblems: (to: FieldProblem[]) => void } {
   const [value, setValue] = useState(objectOf(initial));
   const [problems, setProblems] = useState<FieldProblem[]>([]);
   function set(path: Path, to: unknown): void {
+    onChange();
     setValue((before) => objectOf(withValue(before, path, to)));
     setProblems((before) => before.filter(({ field }) => !isAtOrBelow(field, path)));
   }
@@ -57,6 +62,8 @@ interface FormProps {
   /** Called on Cancel, and after a success unless `staysOpen`. */
   onClose?: () => void;
   staysOpen?: boolean;
+  /** For a form that fills a page: leaving it with changes asks first. */
+  guardsChanges?: boolean;
   /** What the server puts before the paths of this document's problems. */
   problemPrefix?: string;
   children?: ComponentChildren;
@@ -65,7 +72,8 @@ interface FormProps {
 export function Form(props: FormProps): VNode {
   const { initial = {}, onSubmit, kind = 'primary', onClose, problemPrefix = '' } = props;
   const element = useRef<HTMLFormElement>(null);
-  const draft = useDraftState(initial);
+  const unsaved = useUnsavedFlag();
+  const draft = useDraftState(initial, () => (unsaved.current = props.guardsChanges ?? false));
   const [busy, setBusy] = useState(false);
   const [failure, setFailure] = useState<{ text: string }>();
   useEffect(() => failure && showFirstProblem(element.current), [failure]);
@@ -82,21 +90,27 @@ export function Form(props: FormProps): VNode {
     }
     setBusy(true);
     setFailure(undefined);
+    // Lowered first, because a success may lead to another page.
+    const wasUnsaved = unsaved.current;
+    unsaved.current = false;
     try {
       await perform(() => onSubmit(draft.value));
       draft.setProblems([]);
       if (!props.staysOpen) onClose?.();
     } catch (error) {
-      const problems = error instanceof EdrError ? error.problems : [];
-      const local = (field: string): string =>
-        field.startsWith(problemPrefix) ? field.slice(problemPrefix.length) : field;
-      const named = problems.map((problem) => ({ ...problem, field: local(problem.field) }));
+      unsaved.current ||= wasUnsaved;
+      const named = problemsOf(error, problemPrefix);
       draft.setProblems(named);
       const areShown =
         named.length > 0 && named.every(({ field }) => hasField(element.current, field));
       setFailure({ text: areShown ? MEND : messageOf(error) });
     }
     setBusy(false);
+  }
+
+  function cancel(): void {
+    unsaved.current = false;
+    onClose?.();
   }
 
   return (
@@ -112,13 +126,20 @@ export function Form(props: FormProps): VNode {
       <DraftContext.Provider value={draft}>{props.children}</DraftContext.Provider>
       {failure && <Callout tone="bad">{failure.text}</Callout>}
       <div class="form-actions">
-        {onClose && <Button onClick={onClose}>Cancel</Button>}
+        {onClose && <Button onClick={cancel}>Cancel</Button>}
         <Button type="submit" kind={kind} busy={busy}>
           {props.submitLabel}
         </Button>
       </div>
     </form>
   );
+}
+
+function problemsOf(error: unknown, prefix: string): FieldProblem[] {
+  return (error instanceof EdrError ? error.problems : []).map(({ field, ...problem }) => ({
+    ...problem,
+    field: field.startsWith(prefix) ? field.slice(prefix.length) : field,
+  }));
 }
 
 function hasField(form: HTMLFormElement | null, problemPath: string): boolean {

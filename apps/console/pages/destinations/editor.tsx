@@ -33,6 +33,7 @@ export function NewDestination({ kind }: { kind: Kind }): VNode {
         initial={initial}
         submitLabel={`Create ${kind}`}
         onSubmit={create}
+        guardsChanges
         staysOpen
         onClose={() => navigate(to('destinations'))}
       >
@@ -68,6 +69,7 @@ function EditForm({ address, read }: { address: Address; read: Revised<object> }
       initial={read.data}
       submitLabel="Save"
       onSubmit={save}
+      guardsChanges
       onClose={() => navigate(hrefOf(address))}
     >
       <Fields kind={address.kind} />
