@@ -78,3 +78,18 @@ test('behind a hanging lookup a name gets its last address, which is still guard
   await end('hang.test');
   expect(await runningNames()).toEqual([]);
 });
+
+test("a name that was slow once waits for one of another tenant's slow names, not all", async () => {
+  const hanging = ['a1.test', 'a2.test', 'a3.test'];
+  for (const [tenantId, name] of [...hanging.map((name) => ['a', name]), ['b', 'b.test']]) {
+    ask(tenantId, name);
+    await nextTurn();
+    clock.advance(5000);
+    await end(name);
+  }
+
+  for (const name of hanging) ask('a', name);
+  ask('b', 'b.test');
+  await end('a1.test');
+  expect(await runningNames()).toEqual(['b.test']);
+});

@@ -34,7 +34,7 @@ interface Memory {
 export class NameLookups {
   private readonly open = new Map<string, Promise<LookupAddress[]>>();
   private readonly memories = new Map<string, Memory>();
-  private readonly tenantTurns = new Map<string, Serial>();
+  private readonly tenantTurns = new Map<string, { any: Serial; slow: Serial }>();
   private readonly slowTurns = new Serial();
 
   constructor(
@@ -55,15 +55,17 @@ export class NameLookups {
 
   private ask(question: Question): Promise<LookupAddress[]> {
     const { tenantId, key } = question;
-    const turns = this.tenantTurns.get(tenantId) ?? new Serial();
+    const turns = this.tenantTurns.get(tenantId) ?? { any: new Serial(), slow: new Serial() };
     this.tenantTurns.set(tenantId, turns);
     const answer = new Promise<LookupAddress[]>((resolve, reject) => {
       const endWait = this.wait(question, resolve, reject);
       const inTurn = (): Promise<void> =>
-        turns.run(async () => {
+        turns.any.run(async () => {
           if (endWait()) await this.lookUp(question).then(resolve, reject);
         });
-      void (this.memories.get(key)?.wasSlow ? this.slowTurns.run(inTurn) : inTurn());
+      // A tenant has one place in the shared line, or its many names would crowd out another's one.
+      const inSlowTurn = (): Promise<void> => turns.slow.run(() => this.slowTurns.run(inTurn));
+      void (this.memories.get(key)?.wasSlow ? inSlowTurn() : inTurn());
     }).finally(() => this.open.delete(key));
     this.open.set(key, answer);
     return answer;
