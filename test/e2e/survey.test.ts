@@ -119,6 +119,15 @@ describe('a binding test', () => {
     expect(await fires({ app_name: 'mute' })).toBe(false);
   });
 
+  test('refuses large filters on a large event, which would hold up the server', async () => {
+    const event = { body: { list: Array(100_000).fill(0) } };
+    const any = Array(1000).fill({ field: 'body.list', op: 'contains', value: 1 });
+    const tryOn = (filter) =>
+      relay.call('POST', `${owner.path}/bindings/test`, { event, bindings: [{ filter }] }, owner);
+    expect((await tryOn(any[0])).status).toBe(200);
+    expect(await refusedFields(tryOn({ any }))).toEqual(['event']);
+  });
+
   test.each([
     [{ event: { body: {} } }, 'bindings'],
     [{ event: { body: {} }, bindings: [{ severity: 'loud' }] }, 'bindings.0.severity'],

@@ -6,6 +6,9 @@ import { OUTSIDE, explainDrop, mismatch } from './reasons.js';
 import { isWithin } from './scan.js';
 import type { Viewer } from './viewer.js';
 
+/** Every comparison of a filter may read the whole body, and nothing else runs meanwhile. */
+const MAX_SIZES_MULTIPLIED = 2e9;
+
 export interface BindingVerdict {
   matched: boolean;
   reason: string;
@@ -21,7 +24,12 @@ export class BindingTester {
     ownerId: string,
     { bindings, event: sample }: { bindings: readonly Binding[]; event: object },
   ): Promise<BindingVerdict> {
-    const stream = Readable.from([Buffer.from(JSON.stringify({ data: sample }))]);
+    const bytes = Buffer.from(JSON.stringify({ data: sample }));
+    if (bytes.length * Buffer.byteLength(JSON.stringify(bindings)) > MAX_SIZES_MULTIPLIED) {
+      const message = 'is too large for bindings of this size; try a smaller one, or fewer at once';
+      throw InvalidData.at('event', 'maxSize', message);
+    }
+    const stream = Readable.from([bytes]);
     const { event, body, drop } = await this.intake
       .rehearse(viewer.accountId, { stream, accountId: ownerId })
       .catch(blameEvent);
