@@ -59,6 +59,13 @@ async function collection(url: string, make: (name: string) => object, patch: ob
   await edit(`${url}/${item[key]}`, input, patch);
 }
 
+test.each([
+  [{ range: 'bytes=99999999-' }, 200],
+  [{ 'if-match': '"another"' }, 412],
+])('a page that is asked for with %j answers %i', async (headers, status) => {
+  expect((await relay.call('GET', '/', undefined, { headers })).status).toBe(status);
+});
+
 describe('the description', () => {
   test('is public, and valid OpenAPI 3.1', async () => {
     const validator = new Validator();

@@ -33,7 +33,7 @@ const PAGE = { method: 'GET', permission: 'public', produces: 'text/html' } as c
 
 export async function serveConsole(fastify: FastifyInstance): Promise<void> {
   // Its own routes would declare no permission, so it only lends `sendFile`.
-  await fastify.register(fastifyStatic, { root: BUILT, serve: false });
+  await fastify.register(fastifyStatic, { root: BUILT, serve: false, acceptRanges: false });
 
   addRawRoute(fastify, { ...PAGE, path: '/', summary: 'Open the web console' }, (_request, reply) =>
     sendPage(reply, 'index.html', CONSOLE_POLICY),

@@ -61,6 +61,10 @@ function describe(error: unknown, reply: FastifyReply): [number, string, object?
   if (code?.startsWith('FST_') && isRecord(error) && Number(error.statusCode) < 500) {
     return [Number(error.statusCode), errorMessage(error)];
   }
+  // What `sendFile` fails with.
+  if (isRecord(error) && error.name === 'PreconditionFailedError') {
+    return [412, 'the file does not meet If-Match or If-Unmodified-Since; read it again'];
+  }
   if (code === 'ECONNRESET' && reply.request.raw.socket.destroyed) {
     return [400, 'the request ended before all of it was sent'];
   }
