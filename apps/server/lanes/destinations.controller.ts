@@ -1,7 +1,8 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
 import { Backends } from '#config';
-import { DestinationSurvey, type SurveyCriteria } from '#delivery';
+import { NotFound } from '#core';
+import { DestinationSurvey, type SurveyCriteria, type SurveyedDestination } from '#delivery';
 import { Input, Route, page, type Answer, type Call } from '../http/index.js';
 import { DestinationFinder, mayUse } from './destination-finder.js';
 
@@ -32,15 +33,7 @@ export class DestinationsController {
   })
   async list(@Input() call: Call): Promise<Answer> {
     const { items, nextKey } = await this.survey.list(this.criteriaOf(call), call.page);
-    const named = items.map((item) => ({
-      ...item,
-      account_name: this.accounts.read(call.caller, item.account_id).value.name,
-      type:
-        item.kind === 'webhook'
-          ? item.kind
-          : this.backends.read(item.account_id, item.id).value.type,
-    }));
-    return page({ items: named, nextKey });
+    return page({ items: items.flatMap((item) => this.named(call, item)), nextKey });
   }
 
   @Route({
@@ -51,6 +44,18 @@ export class DestinationsController {
   })
   totals(@Input() call: Call): Promise<object> {
     return this.survey.totals(this.criteriaOf(call));
+  }
+
+  /** Nothing, if the destination was deleted while the statuses were being read. */
+  private named({ caller }: Call, item: SurveyedDestination): object[] {
+    const { kind, id, account_id: owner } = item;
+    try {
+      const type = kind === 'webhook' ? kind : this.backends.read(owner, id).value.type;
+      return [{ ...item, type, account_name: this.accounts.read(caller, owner).value.name }];
+    } catch (error) {
+      if (error instanceof NotFound) return [];
+      throw error;
+    }
   }
 
   private criteriaOf(call: Call): SurveyCriteria {
