@@ -1,8 +1,9 @@
 import { Readable } from 'node:stream';
-import { Conditions, Forbidden, InvalidData, ROOT_PATH } from '#core';
+import { Conditions, InvalidData } from '#core';
 import type { Binding, ConditionName } from '#core';
 import type { Intake } from '../intake/intake.js';
 import { OUTSIDE, explainDrop, mismatch } from './reasons.js';
+import { rehearseFor } from './rehearsal.js';
 import { isWithin } from './scan.js';
 import type { Viewer } from './viewer.js';
 
@@ -29,13 +30,8 @@ export class BindingTester {
       const message = 'is too large for bindings of this size; try a smaller one, or fewer at once';
       throw InvalidData.at('event', 'maxSize', message);
     }
-    const stream = Readable.from([bytes]);
-    const { event, body, drop } = await this.intake
-      .rehearse(viewer.accountId, { stream, accountId: ownerId })
-      .catch(blameEvent);
-    if (!viewer.reaches(event.accountId)) {
-      throw new Forbidden('account_id must be your own account');
-    }
+    const request = { stream: Readable.from([bytes]), accountId: ownerId };
+    const { event, body, drop } = await rehearseFor(viewer, this.intake, request).catch(blameEvent);
     const verdicts = bindings.map((binding): BindingVerdict['bindings'][number] => {
       if (!isWithin(event, ownerId)) {
         return { matched: false, condition: 'account_id', message: OUTSIDE };
@@ -55,9 +51,5 @@ export class BindingTester {
 }
 
 function blameEvent(error: unknown): never {
-  if (!(error instanceof InvalidData)) throw error;
-  const renamed = Object.entries(error.problems).map(
-    ([path, rules]) => [path === ROOT_PATH ? 'event' : `event.${path}`, rules] as const,
-  );
-  throw new InvalidData(Object.fromEntries(renamed));
+  throw error instanceof InvalidData ? error.under('event') : error;
 }

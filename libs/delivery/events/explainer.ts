@@ -1,9 +1,10 @@
-import { Conditions, Forbidden, pageOf } from '#core';
+import { Conditions, pageOf } from '#core';
 import type { Binding, ConditionName, EdrEvent, Page, PageRequest } from '#core';
 import type { Destination, Destinations } from '../destination.js';
 import type { HealthBoard } from '../health/health-board.js';
 import type { Intake, RawRequest } from '../intake/intake.js';
 import { OUTSIDE, explainDrop, mismatch, type DropExplanation } from './reasons.js';
+import { rehearseFor } from './rehearsal.js';
 import { isWithin } from './scan.js';
 import { labelOf, sortKeyOf, type DestinationLabel, type Titles, type Viewer } from './viewer.js';
 
@@ -47,9 +48,7 @@ export class Explainer {
     request: RawRequest,
     page: PageRequest,
   ): Promise<Page<Explanation> & { dropped?: DropExplanation }> {
-    const { event, body, drop } = await this.parts.intake.rehearse(viewer.accountId, request);
-    if (!viewer.reaches(event.accountId))
-      throw new Forbidden('account_id must be your own account');
+    const { event, body, drop } = await rehearseFor(viewer, this.parts.intake, request);
     const verdicts = [...this.parts.destinations.all()]
       .filter((destination) => viewer.sees(destination))
       .map((destination) => this.judge(destination, event, body));
