@@ -1,7 +1,7 @@
 import { createContext, type ComponentChildren, type VNode } from 'preact';
 import { useContext, useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { EdrError, type FieldProblem, type JsonObject } from '#client';
-import { messageOf } from '../lib/errors.js';
+import { messageOf, problemsOf } from '../lib/errors.js';
 import { objectOf, withValue, type Path } from '../lib/json.js';
 import { useUnsavedFlag } from '../lib/unsaved.js';
 import { Button, perform, type Look } from '../ui/button.js';
@@ -133,13 +133,6 @@ export function Form(props: FormProps): VNode {
       </div>
     </form>
   );
-}
-
-function problemsOf(error: unknown, prefix: string): FieldProblem[] {
-  return (error instanceof EdrError ? error.problems : []).map(({ field, ...problem }) => ({
-    ...problem,
-    field: field.startsWith(prefix) ? field.slice(prefix.length) : field,
-  }));
 }
 
 function hasField(form: HTMLFormElement | null, problemPath: string): boolean {

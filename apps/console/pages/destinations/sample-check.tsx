@@ -1,10 +1,10 @@
 /** Shows, as the user types, whether a sample event would match. The server's own router decides. */
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { EdrError, type BindingTest, type BindingVerdict, type JsonObject } from '#client';
+import type { BindingTest, BindingVerdict, JsonObject } from '#client';
 import { useWorkspace } from '../../app/session.js';
 import { DraftContext, type Draft } from '../../forms/form.js';
-import { messageOf } from '../../lib/errors.js';
+import { messageOf, problemsOf } from '../../lib/errors.js';
 import { sentence } from '../../lib/format.js';
 import { objectOf, withValue } from '../../lib/json.js';
 import { useQuery, useSettled } from '../../lib/use-query.js';
@@ -27,9 +27,7 @@ export function useSampleCheck(selection: JsonObject | undefined, suggested: Jso
   // Unchecked on purpose: the server says what is wrong with a draft.
   const test = useSettled(selection && ({ ...selection, event: eventOf(value) } as BindingTest));
   const { data, error } = useQuery(async () => test && tenant.testBindings(test), [test]);
-  const problems = (error instanceof EdrError ? error.problems : [])
-    .filter(({ field }) => /^(event\.|body$)/.test(field))
-    .map((problem) => ({ ...problem, field: problem.field.replace(/^event\./, '') }));
+  const problems = problemsOf(error, 'event.');
   return { sample: { value, set, problems }, verdict: data, error };
 }
 
