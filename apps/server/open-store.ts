@@ -1,11 +1,16 @@
-import type { Clock, Logger } from '#core';
+import type { Clock, Logger, NodeResources } from '#core';
 import { openRedisStore, openSqliteStore, type Store } from '#store';
 import type { Settings } from './settings.js';
 
 /** The store that the settings name. Scheduled jobs run only where `roles` has `worker`. */
-export function openStore(settings: Settings, logger: Logger, clock: Clock): Promise<Store> {
+export function openStore(
+  settings: Settings,
+  logger: Logger,
+  clock: Clock,
+  resources?: NodeResources,
+): Promise<Store> {
   const { redisUrl, redisPrefix, dataDir, node, roles, nodeTimeoutMs } = settings;
-  if (!redisUrl) return openSqliteStore({ dataDir, clock, logger });
+  if (!redisUrl) return openSqliteStore({ dataDir, clock, logger, resources });
   return openRedisStore({
     url: redisUrl,
     prefix: redisPrefix,
@@ -14,5 +19,6 @@ export function openStore(settings: Settings, logger: Logger, clock: Clock): Pro
     nodeTimeoutMs,
     clock,
     logger,
+    resources,
   });
 }

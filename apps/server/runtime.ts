@@ -1,6 +1,6 @@
 import type { Accounts, Authenticator } from '#accounts';
 import { applyConfigFile, type Auditor, type Traces } from '#config';
-import type { Clock, Logger } from '#core';
+import { NodeResources, type Clock, type Logger } from '#core';
 import type { Announce, Intake, LiveEvents } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { Sealer, reseal, type Replica, type Store } from '#store';
@@ -16,6 +16,7 @@ import { providersOf, type Parts } from './wiring/providers.js';
 /** The service without its HTTP side. */
 export interface Runtime {
   store: Store;
+  resources: NodeResources;
   replica: Replica;
   accounts: Accounts;
   authenticator: Authenticator;
@@ -35,11 +36,12 @@ export async function openRuntime(
   logger: Logger,
   clock: Clock,
 ): Promise<Runtime> {
-  const store = await openStore(settings, logger, clock);
+  const resources = new NodeResources(clock);
+  const store = await openStore(settings, logger, clock, resources);
   try {
     await refuseUnfinishedRestore(store);
     await replaceSecretKey(store, settings, logger);
-    const parts = await assemble(store, settings, logger, clock);
+    const parts = await assemble(store, resources, settings, logger, clock);
     return {
       ...parts,
       providers: providersOf(parts),
@@ -68,13 +70,14 @@ async function replaceSecretKey(
 
 async function assemble(
   store: Store,
+  resources: NodeResources,
   settings: RuntimeSettings,
   logger: Logger,
   clock: Clock,
 ): Promise<Parts> {
   // The intake is built on the accounts, which announce their changes through it.
   const announce: Announce = (announcement) => inflow.intake.announce(announcement);
-  const base = await openBase({ store, announce, clock, logger }, settings);
+  const base = await openBase({ store, resources, announce, clock, logger }, settings);
   const inflow = await openInflow(base);
   const outflow = await openOutflow(base, inflow.meter);
   const access = openAccess(base, settings.secretKey);

@@ -29,6 +29,8 @@ export interface Destination {
   readonly name: string;
   /** Its owner. It gets events of this account and its descendants only. */
   readonly accountId: string;
+  /** Whose share of the node it uses. */
+  readonly tenantId: string;
   /** False only if a person disabled it. Auto-disabling is health, not configuration. */
   readonly enabled: boolean;
   readonly bindings: readonly Binding[];

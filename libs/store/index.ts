@@ -1,6 +1,7 @@
 export * from './backup/file.js';
 export * from './backup/loading.js';
 export * from './backup/reader.js';
+export * from './event-size.js';
 export * from './lane-totals.js';
 export type * from './ports/broadcast.js';
 export type * from './ports/compaction.js';
@@ -9,6 +10,7 @@ export type * from './ports/documents.js';
 export type * from './ports/history.js';
 export type * from './ports/nodes.js';
 export type * from './ports/outbox.js';
+export type * from './ports/paging.js';
 export type * from './ports/store.js';
 export * from './ports/transfer.js';
 export * from './redis/open.js';

@@ -1,6 +1,6 @@
 import { Accounts } from '#accounts';
 import { openConfiguration, usesKazooBroker, type Configuration } from '#config';
-import type { Clock, Logger } from '#core';
+import type { Clock, Logger, NodeResources } from '#core';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { NameLookups, sinkTypes, type SinkEnvironment } from '#sinks';
@@ -11,6 +11,7 @@ import type { RuntimeSettings } from '../settings.js';
 /** What the rest is built on. Its members have the names that constructors ask for. */
 export interface Base {
   store: Store;
+  resources: NodeResources;
   replica: Replica;
   accounts: Accounts;
   configuration: Configuration;
@@ -27,7 +28,7 @@ export interface Base {
 
 /** Loads the accounts and the configuration from the store. */
 export async function openBase(
-  parts: Pick<Base, 'store' | 'announce' | 'clock' | 'logger'>,
+  parts: Pick<Base, 'store' | 'resources' | 'announce' | 'clock' | 'logger'>,
   given: RuntimeSettings,
 ): Promise<Base> {
   const { store, announce, clock, logger } = parts;

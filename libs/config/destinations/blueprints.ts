@@ -1,3 +1,4 @@
+import { OPERATOR } from '#core';
 import type { Destination } from '#delivery';
 import type { Usage } from '#sinks';
 import type { OutputPlan } from './outputs.js';
@@ -25,7 +26,8 @@ export function backendBlueprint(
     usage: { ...standingOf(accountId, tenancy), retiring },
     restarts,
   };
-  return { kind: 'backend', name, accountId, enabled, bindings, policy, output };
+  const tenantId = tenancy.tenantOf(accountId) ?? OPERATOR;
+  return { kind: 'backend', name, accountId, tenantId, enabled, bindings, policy, output };
 }
 
 export function webhookBlueprint(
@@ -39,6 +41,7 @@ export function webhookBlueprint(
     kind: 'webhook',
     name,
     accountId,
+    tenantId: tenancy.tenantOf(accountId) ?? OPERATOR,
     enabled,
     bindings: bindingsOf(document, accountId),
     policy: { ...policy, retry_schedule_ms: policy.retry_schedule_ms.slice(0, retries) },

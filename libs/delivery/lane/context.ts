@@ -1,10 +1,11 @@
-import type { Clock, Logger } from '#core';
+import type { Clock, Logger, NodeResources } from '#core';
 import type { Store } from '#store';
 import type { RetentionSettings } from '../settings.js';
 import type { Meter } from '../stats/meter.js';
 
 export interface LaneContext {
   store: Store;
+  resources: NodeResources;
   /** This node's name. */
   node: string;
   clock: Clock;

@@ -1,15 +1,18 @@
-import type { Cancel, EdrEvent, Page, PageRequest } from '#core';
+import type { Cancel, EdrEvent, Page } from '#core';
+import type { SizedPageRequest } from './paging.js';
 
 export interface NewEvent {
   event: EdrEvent;
-  /** The lanes that are owed the event. */
+  /** The lanes that are owed the event, each once. Events may share one list. */
   lanes: readonly string[];
 }
 
 export interface Append {
   events: readonly NewEvent[];
-  /** The revision of the documents by which the events were routed. */
-  revision: number;
+  /** Whose turn at the store it uses. By default the operator's. */
+  tenantId?: string;
+  /** The revision of the documents by which the events were routed. Absent means any. */
+  revision?: number;
   dedupeWindowMs: number;
   /** Whether to store events that have no lane. A producer's id is remembered either way. */
   keepUnrouted: boolean;
@@ -42,8 +45,10 @@ export interface Delivery {
 
 export interface ClaimRequest {
   limit: number;
-  /** Of bodies. One delivery, or one batch, is claimed even if it is over the limits. */
+  /** By `storedBytesOf`. One delivery, or one batch, is claimed even if it is over the limits. */
   maxBytes: number;
+  /** Claim nothing rather than pass `maxBytes`. */
+  strict?: boolean;
   /**
    * Claim in order of acceptance, retries included, and stop at the first that is not yet due.
    * Otherwise retries that are due come first, then new deliveries, oldest first.
@@ -55,6 +60,8 @@ export interface Claim {
   deliveries: Delivery[];
   /** Whether another claim might find more right now. */
   more: boolean;
+  /** If a strict claim took nothing for lack of room: the `maxBytes` that the next one needs. */
+  neededBytes?: number;
 }
 
 export type Settlement =
@@ -71,7 +78,7 @@ export interface LaneCounts {
   pending: number;
   dead: number;
   discarded: number;
-  /** Of the bodies of pending deliveries and dead letters. */
+  /** Of pending deliveries and dead letters, each by `storedBytesOf` its event. */
   bytes: number;
   /** When the oldest pending delivery joined the lane. */
   oldestPendingAt?: number;
@@ -85,10 +92,14 @@ export interface Outbox {
    * Stores all or nothing, and resolves once that is durable. An event whose `id`, account and
    * publisher were accepted within the window, or earlier in the same append, is a duplicate.
    * The server made the id if `id === uid`; such an id needs no check, and counts as seen only
-   * while its event is stored.
+   * while its event is stored. A large append is written in steps, so its first deliveries can be
+   * claimed before it resolves. Once any can, all will be, even after a crash.
    */
   append(append: Append): Promise<Appended>;
-  /** A claim lasts until it is settled or this node dies, however long that is. */
+  /**
+   * A claim lasts until it is settled or this node dies, however long that is. The deliveries of a
+   * large event share one copy of it.
+   */
   claim(lane: string, request: ClaimRequest): Promise<Claim>;
   /**
    * Claims one delivery, due or not, with the rest of its batch: the head if `ordered`, else the
@@ -106,7 +117,7 @@ export interface Outbox {
   onWork(listener: (lanes: readonly string[]) => void): Cancel;
   /** Zeros for a lane that does not exist. */
   counts(lane: string): Promise<LaneCounts>;
-  /** Every lane that exists. */
+  /** Every lane that exists. They are read in steps, so not all at one moment. */
   allCounts(): Promise<Map<string, LaneCounts>>;
   /** Removes a lane with its deliveries, dead letters and counts. It may be repeated. */
   drop(lane: string): Promise<void>;
@@ -125,7 +136,7 @@ export interface BacklogLimits {
 /** Deliveries that were given up on. Long jobs run in steps, so that other work goes on. */
 export interface DeadLetters {
   /** Newest first. */
-  list(lane: string, page: PageRequest): Promise<Page<DeadLetter>>;
+  list(lane: string, page: SizedPageRequest): Promise<Page<DeadLetter>>;
   /** Queues `ids`, or all, at the end of the lane in their old order, with no tries used. */
   replay(lane: string, ids?: readonly string[]): Promise<number>;
   discard(lane: string, ids?: readonly string[]): Promise<number>;
@@ -144,9 +155,15 @@ export interface StoredEvent {
   acceptedAt: number;
 }
 
-export interface EventQuery extends PageRequest {
+export interface EventQuery extends SizedPageRequest {
   /** Absent means every account. */
   accountIds?: readonly string[];
+  /** Only the events about this account. Absent means every account. */
+  accountId?: string;
+  /** Also those that have `accountId` in their `accountTree`. It is not for the master account. */
+  includeDescendants?: boolean;
+  /** Only the events with this id. */
+  id?: string;
   /** Bounds on the time of acceptance, both included. */
   since?: number;
   until?: number;
@@ -163,7 +180,10 @@ export interface DeliveryState {
 
 /** The events that retention has not yet removed. */
 export interface EventLog {
-  /** Newest first unless asked otherwise. */
+  /**
+   * Newest first unless asked otherwise. A call does a few milliseconds of work, whatever the
+   * number of accounts, so a page may be short, or empty, and still have one after it.
+   */
   list(query: EventQuery): Promise<Page<StoredEvent>>;
   /** Every account's events with this id, newest first. */
   find(id: string): Promise<StoredEvent[]>;

@@ -13,6 +13,8 @@ export interface StoreInfo {
   /** What the store takes up, and how much of that is live data. */
   sizeBytes: number;
   dataBytes: number;
+  /** How much more it can take: of its disk, or up to Redis's `maxmemory`. Absent if unknown. */
+  freeBytes?: number;
   /** Ways in which the store is set up to lose data, in words for the operator. */
   warnings?: string[];
 }

@@ -1,5 +1,5 @@
 import type { RedisOptions } from 'ioredis';
-import { Unavailable, errorMessage, type Clock, type Logger } from '#core';
+import { Unavailable, errorMessage, type Clock, type Logger, type NodeResources } from '#core';
 import type { Store } from '../ports/store.js';
 import { Alarms } from './alarms.js';
 import { RedisBroadcast } from './broadcast.js';
@@ -30,6 +30,8 @@ export interface RedisStoreOptions {
   nodeName: string;
   clock: Clock;
   logger: Logger;
+  /** The node's, whose budget for writes the store uses. Without it, the store has its own. */
+  resources?: NodeResources;
   /** False leaves scheduled jobs to the other nodes. */
   runsJobs?: boolean;
   /** How long a node may be silent before its work is moved. */

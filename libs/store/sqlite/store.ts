@@ -1,4 +1,4 @@
-import type { Cancel, Clock, Logger } from '#core';
+import type { Cancel, Clock, Logger, NodeResources } from '#core';
 import type { Store } from '../ports/store.js';
 import { Channel, startWorker } from './channel.js';
 import { createDeadLetters } from './dead-letters.js';
@@ -13,6 +13,8 @@ export interface SqliteStoreOptions {
   dataDir: string;
   clock: Clock;
   logger: Logger;
+  /** The node's, whose budget for writes the store uses. Without it, the store has its own. */
+  resources?: NodeResources;
 }
 
 /** There is no other node to hear from. */

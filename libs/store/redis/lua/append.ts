@@ -51,7 +51,7 @@ end
 local results, done = {}, 0
 for number, append in ipairs(plan.appends) do
   results[number] = 0
-  if append.revision == revision then
+  if (append.revision or revision) == revision then
     local duplicates = {}
     for index = done + 1, done + append.count do
       local record, route = ARGV[index + 1], plan.routes[plan.events[index * 3 - 2]]

@@ -18,7 +18,7 @@ export class Intake {
     const totals = this.db.one<{ revision: number; serial: number }>(
       'SELECT revision, serial FROM totals',
     );
-    if (totals.revision !== revision) return { stale: true };
+    if (totals.revision !== (revision ?? totals.revision)) return { stale: true };
 
     const duplicates: number[] = [];
     const added = new Map<Lane, [serial: number, bytes: number][]>();
