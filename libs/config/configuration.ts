@@ -13,6 +13,7 @@ import type { NodeIdentity } from './system/sections.js';
 import { STORED_BACKENDS, STORED_WEBHOOKS } from './destinations/stored-destinations.js';
 import { SystemConfig } from './system/system-config.js';
 import { ACCOUNT_POLICIES, Tenancy } from './tenants/tenancy.js';
+import type { TenantLimits } from './tenants/tenant-limits.js';
 import { WebhookRules } from './webhooks/webhook-rules.js';
 import { Webhooks } from './webhooks/webhooks.js';
 
@@ -46,6 +47,8 @@ export interface Configuration {
   destinations: DestinationRegistry;
   /** What the tenant that this account belongs to may keep in the store. The master has no limit. */
   storedBytesLimit: (accountId: string) => StoredBytesLimit | undefined;
+  /** The `tenant_limits` that apply to an account. The master account has none. */
+  limitsOf: (accountId: string) => TenantLimits | undefined;
   /** A second step, because the engine and the intake that it needs are built on the above. */
   editors(parts: EditorParts): Editors;
 }
@@ -74,6 +77,7 @@ export function openConfiguration(parts: ConfigurationParts): Configuration {
     settings,
     destinations: new DestinationRegistry(replica, outputs, tenancy, keysOf),
     storedBytesLimit: (accountId) => tenancy.storedBytesLimit(accountId),
+    limitsOf: (accountId) => tenancy.limitsOf(accountId),
     editors({ control, announce }) {
       const context = { replica, tenancy, control, announce };
       const backendRules = new BackendRules(outputs, tenancy, control);

@@ -1,4 +1,5 @@
 export * from './tenants/account-policies.js';
+export type { TenantLimits } from './tenants/tenant-limits.js';
 export type { BackendView } from './backends/backend-rules.js';
 export * from './backends/backends.js';
 export * from './catalog/catalog.js';

@@ -8,7 +8,14 @@ import { ACCOUNT_POLICIES, type AccountPolicy, type Tenancy } from './tenancy.js
 import { POLICY_BOUNDS, refuseBeyond, type TenantLimits } from './tenant-limits.js';
 
 /** These count a whole tenant, so they mean nothing further down. */
-const TENANT_WIDE = ['max_destinations', 'max_accounts', 'max_stored_bytes'] as const;
+const TENANT_WIDE = [
+  'max_destinations',
+  'max_accounts',
+  'max_stored_bytes',
+  'max_config_bytes',
+  'max_index_entries',
+  'max_sockets',
+] as const;
 
 const checkPolicy = validator<AccountPolicy>(policyDocumentSchema);
 

@@ -12,6 +12,11 @@ export interface TenantLimits {
   max_destinations: number;
   max_accounts: number;
   max_stored_bytes: number;
+  max_document_bytes: number;
+  max_config_bytes: number;
+  max_index_entries: number;
+  max_sockets: number;
+  max_request_values: number;
 }
 
 /** Keys of a document, each with the limit that bounds it. */
