@@ -41,3 +41,13 @@ groups:
         annotations:
           summary: The store takes up {{ $value | humanize1024 }}B.
           description: Look for a backlog or dead letters, or shorten the retention.
+
+      - alert: EdrTenantSlowed
+        # Each node reports its own waits.
+        expr: rate(edr_tenant_wait_seconds_total[5m]) > 0.5
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: The account {{ $labels.tenant }} waits for {{ $labels.resource }} over half the time.
+          description: It asks for more than its share of {{ $labels.instance }}. See System, Usage in the console.

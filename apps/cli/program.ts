@@ -15,6 +15,7 @@ import { addServe } from './commands/serve.js';
 import { addSup } from './commands/sup.js';
 import { addTail } from './commands/tail.js';
 import { addTrace } from './commands/trace.js';
+import { addUsage } from './commands/usage.js';
 import { addUser } from './commands/user.js';
 import { addWebhook } from './commands/webhook.js';
 import { printable } from './output.js';
@@ -33,6 +34,7 @@ const COMMANDS = [
   addExpect,
   addListen,
   addTrace,
+  addUsage,
   addCompact,
   addBackup,
   addSup,

@@ -50,4 +50,5 @@ export * from './resources/webhooks.js';
 export { DEFAULT_URL, type ClientOptions } from './transport.js';
 export type { SourceStatus, Sources } from './resources/sources.js';
 export type * from './resources/stats.js';
+export type * from './resources/usage.js';
 export * from './resources/users.js';

@@ -29,6 +29,7 @@ const PAGES = {
   'settings/delivery': 'Concurrency',
   audit: 'Sent a test to webhook longlong',
   system: 'Live data',
+  'system/usage': 'Shared resources',
 };
 
 test.each([

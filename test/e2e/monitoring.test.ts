@@ -1,7 +1,7 @@
 import { EdrClient } from '#client';
 import { httpBackend, numbered, statusBecomes } from '../support/backends.js';
 import { startReceiver } from '../support/receiver.js';
-import { startRelay } from '../support/relay.js';
+import { MASTER_KEY, startRelay } from '../support/relay.js';
 import { createTenant, refusedFields, webhookOf } from '../support/tenants.js';
 import { eventually } from '../support/wait.js';
 
@@ -82,6 +82,28 @@ test("metrics name the operator's backends and sum what tenants own", async () =
   for (const hidden of [child.id, child.key, receiver.url]) expect(text).not.toContain(hidden);
   expect((await relay.call('GET', '/metrics', undefined, parent)).status).toBe(403);
   expect((await relay.call('GET', '/metrics', undefined, { key: null })).status).toBe(401);
+});
+
+test('usage is told by top-level account, to the operator alone', async () => {
+  const { pending, dead } = await relay.ok(
+    'GET',
+    `${parent.path}/destinations/totals?include_descendants`,
+  );
+  expect(pending + dead).toBe(1);
+  const usage = await new EdrClient({ url: relay.url, apiKey: MASTER_KEY }).service.usage();
+  const tenants = usage.tenants.filter(({ operator }) => !operator);
+  expect(tenants).toMatchObject([{ account_id: parent.id, name: parent.name, rejected: {} }]);
+  expect(tenants[0].backlog_bytes).toBeGreaterThan(0);
+  expect((await relay.call('GET', '/v2/usage', undefined, parent)).status).toBe(403);
+
+  const { text } = await relay.call('GET', '/metrics');
+  expect(text.split('\n')).toEqual(
+    expect.arrayContaining([
+      `edr_tenant_backlog_bytes{tenant="${parent.id}"} ${tenants[0].backlog_bytes}`,
+      'edr_budget_capacity{resource="searches"} 8',
+      expect.stringContaining(`edr_tenant_cpu_seconds_total{tenant="${parent.id}"}`),
+    ]),
+  );
 });
 
 test('an account made again under the same id starts from nothing', async () => {

@@ -278,7 +278,7 @@ describe('real answers fit the description', () => {
       const { text } = await exchange('GET', name.replace('GET ', ''));
       await read('/', ...(text.match(/assets\/[\w.-]+/g) ?? []));
     }
-    await read('', '/healthz', '/readyz', '/metrics', '/openapi.json', '/v2/backup');
+    await read('', '/healthz', '/readyz', '/metrics', '/v2/usage', '/openapi.json', '/v2/backup');
     await read('', '/v2/audit?page_size=1000', `${tenant.path}/stats?step=1h`);
     await ok('GET', `${tenant.path}/audit?include_descendants=true`, undefined, tenant);
   });

@@ -1,6 +1,6 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
-import { InvalidData, readTimestamp } from '#core';
+import { InvalidData, readTimestamp, tenantOf } from '#core';
 import { EventReports, EventSearch, Explainer, type Viewer } from '#delivery';
 import schema from '#schemas/event.json' with { type: 'json' };
 import { Input, Route, page, success, type Answer, type Call } from '../http/index.js';
@@ -95,6 +95,7 @@ export class EventsController {
     const reaches = (id: string): boolean => this.accounts.reaches(caller, id);
     return {
       accountId: caller.accountId,
+      tenantId: tenantOf(caller.accountId, this.accounts.ancestors(caller.accountId)),
       reaches,
       sees: (destination) => reaches(destination.accountId) && mayUse(call, destination),
     };

@@ -1,16 +1,19 @@
 import type { Registry } from 'prom-client';
-import type { Clock } from '#core';
+import { OPERATOR, forEachInSteps, type Clock, type NodeResources, type Steps } from '#core';
 import { DESTINATION_STATES, destinationState } from '#delivery';
 import type { Destination, Destinations, GroupCounts, HealthBoard } from '#delivery';
 import type { IntakeCounts, Meter } from '#delivery';
-import type { LaneCounts, Store } from '#store';
+import type { LaneCounts, Store, StoreInfo } from '#store';
 import { family, histogram, type Family, type Samples } from './families.js';
+import { usageByTenant } from './tenant-usage.js';
+import { usageFamilies } from './usage-families.js';
 
 /** Gauges that are named like counters, which Prometheus's linter refuses. Each has a twin. */
 const MISNAMED = ['handles', 'requests', 'resources'].map((it) => `nodejs_active_${it}_total`);
 
 export interface MetricsParts {
   store: Store;
+  resources: NodeResources;
   destinations: Destinations;
   health: HealthBoard;
   meter: Meter;
@@ -19,6 +22,7 @@ export interface MetricsParts {
 }
 
 type Groups = [GroupCounts, Destination[]][];
+type Lanes = ReadonlyMap<string, LaneCounts>;
 
 /** The Prometheus text. Counters are this node's; gauges that come from the store are everyone's. */
 export class Metrics {
@@ -34,11 +38,25 @@ export class Metrics {
       prometheus.collectDefaultMetrics({ register });
       for (const name of MISNAMED) register.removeSingleMetric(name);
     }
-    const groups = [...this.parts.meter.groups(this.parts.destinations.all())];
-    const families = [...this.events(), ...attempts(groups), ...(await this.stored(groups))];
+    const { store, resources } = this.parts;
+    const [lanes, info] = await Promise.all([store.outbox.allCounts(), store.info()]);
+    const families = await resources.scheduler.run(OPERATOR, this.families(lanes, info));
     const own = prometheus.AggregatorRegistry.aggregate([families]);
     const texts = await Promise.all([own.metrics(), this.ofProcess.metrics()]);
     return { contentType: own.contentType, text: texts.join('\n') };
+  }
+
+  private *families(lanes: Lanes, info: StoreInfo): Steps<Family[]> {
+    const { meter, destinations, resources } = this.parts;
+    const groups = [...(yield* meter.groups(destinations.all()))];
+    const tenants = yield* usageByTenant(resources, destinations, lanes);
+    return [
+      ...this.events(),
+      ...attempts(groups),
+      ...(yield* this.backlogs(groups, lanes)),
+      ...storeSizes(info),
+      ...(yield* usageFamilies(resources, tenants)),
+    ];
   }
 
   private events(): Family[] {
@@ -58,34 +76,40 @@ export class Metrics {
     ];
   }
 
-  private async stored(groups: Groups): Promise<Family[]> {
-    const { store, health, clock } = this.parts;
-    const [lanes, info] = await Promise.all([store.outbox.allCounts(), store.info()]);
+  private *backlogs(groups: Groups, lanes: Lanes): Steps<Family[]> {
+    const { health, clock } = this.parts;
     const now = clock.now();
-    const fold = (add: (sofar: number, lane: LaneCounts) => number): Samples =>
-      groups.map(([{ group }, members]) => [
-        { ...group },
-        members.flatMap(({ key }) => lanes.get(key) ?? []).reduce(add, 0),
-      ]);
-    const pending = fold((sum, lane) => sum + lane.pending);
-    const dead = fold((sum, lane) => sum + lane.dead);
-    const ages = fold((most, lane) => Math.max(most, (now - (lane.oldestPendingAt ?? now)) / 1000));
-    const states = groups.flatMap(([{ group }, members]): Samples => {
-      const found = members.map((it) => destinationState(it, health.current(it.key), now));
-      return DESTINATION_STATES.map((state) => [
-        { ...group, state },
-        found.filter((each) => each === state).length,
-      ]);
-    });
+    const [pending, dead, ages, states]: [Samples, Samples, Samples, Samples] = [[], [], [], []];
+    for (const [{ group }, members] of groups) {
+      const sums = { pending: 0, dead: 0, oldestAt: now };
+      const inState = { active: 0, backing_off: 0, auto_disabled: 0, disabled: 0 };
+      yield* forEachInSteps(members, (destination) => {
+        const lane = lanes.get(destination.key);
+        sums.pending += lane?.pending ?? 0;
+        sums.dead += lane?.dead ?? 0;
+        sums.oldestAt = Math.min(sums.oldestAt, lane?.oldestPendingAt ?? now);
+        inState[destinationState(destination, health.current(destination.key), now)]++;
+      });
+      pending.push([{ ...group }, sums.pending]);
+      dead.push([{ ...group }, sums.dead]);
+      ages.push([{ ...group }, (now - sums.oldestAt) / 1000]);
+      for (const state of DESTINATION_STATES) states.push([{ ...group, state }, inState[state]]);
+    }
     return [
       family('gauge', 'edr_backlog_deliveries', 'Pending deliveries.', pending),
       family('gauge', 'edr_oldest_pending_age_seconds', 'Wait of the oldest delivery.', ages),
       family('gauge', 'edr_dead_letters', 'Dead letters that are kept.', dead),
       family('gauge', 'edr_destinations', 'Destinations by state.', states),
-      family('gauge', 'edr_store_size_bytes', 'What the store takes up.', info.sizeBytes),
-      family('gauge', 'edr_store_data_bytes', 'Live data in the store.', info.dataBytes),
     ];
   }
+}
+
+function storeSizes({ sizeBytes, dataBytes, freeBytes }: StoreInfo): Family[] {
+  return [
+    family('gauge', 'edr_store_size_bytes', 'What the store takes up.', sizeBytes),
+    family('gauge', 'edr_store_data_bytes', 'Live data in the store.', dataBytes),
+    family('gauge', 'edr_store_free_bytes', 'How much more the store can take.', freeBytes ?? []),
+  ];
 }
 
 function attempts(groups: Groups): Family[] {

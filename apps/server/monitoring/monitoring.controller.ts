@@ -2,12 +2,14 @@ import { Controller } from '@nestjs/common';
 import { AccountStats, type StatsReport } from '#delivery';
 import { Input, Route, raw, type Answer, type Call } from '../http/index.js';
 import { Metrics } from './metrics.js';
+import { NodeUsage } from './node-usage.js';
 
 @Controller()
 export class MonitoringController {
   constructor(
     private readonly metrics: Metrics,
     private readonly stats: AccountStats,
+    private readonly usage: NodeUsage,
   ) {}
 
   @Route({
@@ -22,6 +24,19 @@ export class MonitoringController {
   async scrape(): Promise<Answer> {
     const { contentType, text } = await this.metrics.read();
     return raw(contentType, text);
+  }
+
+  @Route({
+    method: 'GET',
+    path: '/v2/usage',
+    permission: 'read',
+    system: true,
+    everyNode: true,
+    summary: 'Read which top-level accounts use this node, and which are being slowed',
+    response: { data: 'NodeUsage' },
+  })
+  readUsage(): Promise<object> {
+    return this.usage.read();
   }
 
   @Route({

@@ -3,7 +3,8 @@ import { JSON_TYPE, Route, RouteTable, raw, type Answer } from '../http/index.js
 
 @Controller()
 export class OpenApiController {
-  private text?: string;
+  /** Encoded once, because anyone may ask for it. */
+  private body?: Buffer;
 
   constructor(private readonly table: RouteTable) {}
 
@@ -17,7 +18,7 @@ export class OpenApiController {
   async read(): Promise<Answer> {
     // Loaded on first use, which keeps the start quick.
     const { describeApi } = await import('./document.js');
-    this.text ??= JSON.stringify(describeApi(this.table.routes));
-    return raw(JSON_TYPE, this.text);
+    this.body ??= Buffer.from(JSON.stringify(describeApi(this.table.routes)));
+    return raw(JSON_TYPE, this.body);
   }
 }

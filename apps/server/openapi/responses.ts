@@ -55,7 +55,7 @@ function failuresOf(route: DeclaredRoute): object {
     ['409', 'Conflict', mayClash],
     ['412', 'StaleRevision', takesIfMatch(route)],
     ['413', 'TooLarge', request !== undefined],
-    ['429', 'RateLimited', isLogin || isPublish],
+    ['429', 'RateLimited', isGuarded || isLogin],
     ['503', 'Unavailable', isGuarded || response !== undefined],
     ['default', 'OtherFailure', true],
   ];

@@ -10,6 +10,7 @@ import stats from '#schemas/responses/stats.json' with { type: 'json' };
 import streams from '#schemas/responses/streams.json' with { type: 'json' };
 import survey from '#schemas/responses/survey.json' with { type: 'json' };
 import tasks from '#schemas/responses/tasks.json' with { type: 'json' };
+import usage from '#schemas/responses/usage.json' with { type: 'json' };
 import users from '#schemas/responses/users.json' with { type: 'json' };
 import { mapValues, opened, withFreeObjects, type NamedSchemas } from './json-schema.js';
 import { PART_SCHEMAS, REQUEST_SCHEMAS, published } from './request-schemas.js';
@@ -27,6 +28,7 @@ const RESPONSE_SCHEMAS = {
   ...streams,
   ...survey,
   ...tasks,
+  ...usage,
   ...users,
 };
 

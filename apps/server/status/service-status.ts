@@ -1,27 +1,31 @@
+import { OPERATOR, forEachInSteps, type NodeResources } from '#core';
 import type { Destinations } from '#delivery';
-import { sumLanes, type Store } from '#store';
+import { sumLanes, type LaneCounts, type Store } from '#store';
 
 /** The installation as a whole. Every node gives the same answer. */
 export class ServiceStatus {
   constructor(
-    private readonly store: Store,
-    private readonly destinations: Destinations,
+    private readonly parts: { store: Store; destinations: Destinations; resources: NodeResources },
     private readonly eventCounts: () => Promise<object>,
   ) {}
 
   async identities(): Promise<{ node: string; zone: string }[]> {
-    return (await this.store.nodes.list()).map(({ name, zone }) => ({ node: name, zone }));
+    return (await this.parts.store.nodes.list()).map(({ name, zone }) => ({ node: name, zone }));
   }
 
   async read(): Promise<object> {
+    const { store, destinations, resources } = this.parts;
     const [nodes, info, lanes, events] = await Promise.all([
-      this.store.nodes.list(),
-      this.store.info(),
-      this.store.outbox.allCounts(),
+      store.nodes.list(),
+      store.info(),
+      store.outbox.allCounts(),
       this.eventCounts(),
     ]);
-    const keys = [...this.destinations.all()].map(({ key }) => key);
-    const totals = sumLanes(keys.map((key) => lanes.get(key)));
+    const counts: (LaneCounts | undefined)[] = [];
+    await resources.scheduler.run(
+      OPERATOR,
+      forEachInSteps(destinations.all(), ({ key }) => counts.push(lanes.get(key))),
+    );
     return {
       nodes: nodes
         .toSorted((a, b) => a.name.localeCompare(b.name))
@@ -37,7 +41,7 @@ export class ServiceStatus {
         warnings: info.warnings ?? [],
       },
       events,
-      totals: { destinations: keys.length, ...totals },
+      totals: { destinations: counts.length, ...sumLanes(counts) },
     };
   }
 }

@@ -1,3 +1,4 @@
+import { ACCOUNTS } from '#accounts';
 import { STORED_WEBHOOKS, stopFilterNames, type Editors } from '#config';
 import { EventReports, EventScanner, EventSearch, Explainer, type Titles } from '#delivery';
 import {
@@ -11,6 +12,7 @@ import {
 import { Backups } from '../backup/backups.js';
 import { DestinationFinder } from '../lanes/destination-finder.js';
 import { Metrics } from '../monitoring/metrics.js';
+import { NodeUsage } from '../monitoring/node-usage.js';
 import { ServiceStatus } from '../status/service-status.js';
 import type { Access } from './access.js';
 import type { Base } from './base.js';
@@ -60,7 +62,7 @@ function forEvents(parts: Parts): object[] {
 }
 
 function forOperations(parts: Parts): object[] {
-  const { store, replica, destinations, settings, clock, sources, tasks, traces, stats } = parts;
+  const { store, replica, settings, clock, sources, tasks, traces, stats } = parts;
   const { counts } = parts.intake;
   return [
     sources,
@@ -68,7 +70,8 @@ function forOperations(parts: Parts): object[] {
     traces,
     stats,
     new Metrics({ ...parts, counts }),
+    new NodeUsage({ ...parts, nameOf: (id) => replica.get(ACCOUNTS, id)?.value.name }),
     new Backups(store, clock, () => settings().dedupe_window_ms),
-    new ServiceStatus(store, destinations, () => counts.overall(stopFilterNames(replica))),
+    new ServiceStatus(parts, () => counts.overall(stopFilterNames(replica))),
   ];
 }

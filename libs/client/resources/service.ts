@@ -2,6 +2,7 @@ import { parseObject } from '../answer.js';
 import { EdrError } from '../error.js';
 import type { Transport } from '../transport.js';
 import type { JsonObject } from '../types.js';
+import type { NodeUsage } from './usage.js';
 
 const AT_ROOT = { atRoot: true };
 
@@ -28,12 +29,17 @@ export interface ServiceStatus {
   >;
 }
 
-/** The server itself. `status` and `metrics` are for the master account; the rest need no key. */
+/** The server itself. `status`, `usage` and `metrics` need a key of the master account. */
 export class Service {
   constructor(private readonly transport: Transport) {}
 
   status(): Promise<ServiceStatus> {
     return this.transport.data('GET', '/status');
+  }
+
+  /** Who uses the node that responds, and who is being slowed. */
+  usage(): Promise<NodeUsage> {
+    return this.transport.data('GET', '/usage');
   }
 
   /** Prometheus text. */

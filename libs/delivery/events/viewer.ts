@@ -3,6 +3,8 @@ import type { Destination } from '../destination.js';
 /** Who asks about events. */
 export interface Viewer {
   readonly accountId: string;
+  /** Whose share of the node its requests use. */
+  readonly tenantId: string;
   /** Whether it may see this account, and so its events. */
   reaches(accountId: string): boolean;
   sees(destination: Destination): boolean;

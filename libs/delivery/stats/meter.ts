@@ -1,4 +1,4 @@
-import { timeOfSortableId, type EdrEvent } from '#core';
+import { forEachInSteps, timeOfSortableId, type EdrEvent, type Steps } from '#core';
 import type { AccountTree, Destination } from '../destination.js';
 import type { EndedAttempt, Verdict } from '../lane/verdict.js';
 import type { AccountStats } from './account-stats.js';
@@ -61,14 +61,14 @@ export class Meter {
   }
 
   /** Sorts all destinations into their groups, and forgets the backends that are gone. */
-  groups(destinations: Iterable<Destination>): Map<GroupCounts, Destination[]> {
+  *groups(destinations: Iterable<Destination>): Steps<Map<GroupCounts, Destination[]>> {
     const groups = new Map<GroupCounts, Destination[]>();
     for (const counts of Object.values(this.summed)) groups.set(counts, []);
-    for (const destination of destinations) {
+    yield* forEachInSteps(destinations, (destination) => {
       const counts = this.countsOf(destination);
       if (!groups.has(counts)) groups.set(counts, []);
       groups.get(counts)?.push(destination);
-    }
+    });
     for (const [name, counts] of this.backends) if (!groups.has(counts)) this.backends.delete(name);
     return groups;
   }

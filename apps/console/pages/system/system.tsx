@@ -6,9 +6,11 @@ import { Loaded } from '../../ui/states.js';
 import { Providers } from '../accounts/providers.js';
 import { CATEGORIES, ConfigEditor } from './config-editor.js';
 import { Status } from './status.js';
+import { Usage } from './usage.js';
 
 const TABS = [
   { id: 'status', label: 'Status' },
+  { id: 'usage', label: 'Usage' },
   { id: 'second-factor', label: 'Second factor' },
   ...[...CATEGORIES.keys()].map((id) => ({ id, label: id })),
 ];
@@ -22,6 +24,8 @@ export function System({ path: [tab = 'status', section = 'default'] }: { path: 
         <ConfigEditor key={`${tab}/${section}`} category={tab} section={section} />
       ) : tab === 'second-factor' ? (
         <SystemProviders />
+      ) : tab === 'usage' ? (
+        <Usage />
       ) : (
         <Status />
       )}
