@@ -1,11 +1,14 @@
+import { storedBytesOf } from '../event-size.js';
 import type { Append, Appended } from '../ports/outbox.js';
+import type { AppendWriter, AppliedPart, StagedAppend } from '../staging/appender.js';
+import { DIRECT_COST, costOf, type AppendPart } from '../staging/parts.js';
 import { APPEND } from './lua/append.js';
-import { identityOf, recordOf } from './records.js';
+import { APPLY_NEXT, COMMIT_STAGED, DISCARD_STAGED, STAGE, UNFINISHED } from './lua/staging.js';
+import { INLINE_LANES_LENGTH, identityOf, recordOf } from './records.js';
 import type { Session } from './session.js';
 
-/** No append is split, but none is added to a call that is past these. */
-const MAX_EVENTS = 1000;
-const MAX_BYTES = 4 * 1024 * 1024;
+/** No append is split, but appends share a script only up to this cost. */
+const SHARED_COST = DIRECT_COST / 2;
 
 interface Waiting {
   append: Append;
@@ -13,30 +16,56 @@ interface Waiting {
   reject(error: unknown): void;
 }
 
-/** Appends that arrive while one call is on its way share the next. */
-export class Appender {
+/** Small appends that arrive while one call is on its way share the next. Use it in `inSteps`. */
+export class Appender implements AppendWriter {
   private readonly queue: Waiting[] = [];
   private busy = false;
 
   constructor(private readonly session: Session) {}
 
   append(append: Append): Promise<Appended> {
-    return this.session.inSteps(
-      () =>
-        new Promise((resolve, reject) => {
-          this.queue.push({ append, resolve, reject });
-          if (this.busy) return;
-          this.busy = true;
-          setImmediate(() => void this.drain());
-        }),
-    );
+    return new Promise((resolve, reject) => {
+      this.queue.push({ append, resolve, reject });
+      if (this.busy) return;
+      this.busy = true;
+      setImmediate(() => void this.drain());
+    });
+  }
+
+  async stage(staged: StagedAppend, index: number, part: AppendPart): Promise<void> {
+    const { events, moreLanes, isContinued } = part;
+    const words = argumentsOf([{ ...staged, events }], { moreLanes, isContinued });
+    await this.session.step(STAGE, [staged.id, index, staged.tenantId, ...words]);
+  }
+
+  async commit({ id }: StagedAppend, partCount: number): Promise<void> {
+    await this.session.step(COMMIT_STAGED, [id, partCount]);
+  }
+
+  async applyNext(id: string): Promise<AppliedPart | undefined> {
+    const applied = await this.session.step(APPLY_NEXT, [id]);
+    return applied ? { index: applied[0], duplicates: applied[1] } : undefined;
+  }
+
+  async discardSome(id: string): Promise<boolean> {
+    return (await this.session.step(DISCARD_STAGED, [id])) === 1;
+  }
+
+  async unfinished(): ReturnType<AppendWriter['unfinished']> {
+    const rows = await this.session.step(UNFINISHED);
+    return rows.map(([id, tenantId, state]) => ({
+      id,
+      tenantId,
+      isCommitted: state === 'committed',
+    }));
   }
 
   private async drain(): Promise<void> {
     while (this.queue.length > 0) {
       const batch = this.takeBatch();
       try {
-        const results = await this.session.step(APPEND, argumentsOf(batch));
+        const words = argumentsOf(batch.map(({ append }) => append));
+        const results = await this.session.step(APPEND, words);
         results.forEach((duplicates, index) =>
           batch[index]?.resolve(duplicates === 0 ? { stale: true } : { stale: false, duplicates }),
         );
@@ -48,33 +77,45 @@ export class Appender {
   }
 
   private takeBatch(): Waiting[] {
-    let count = 0;
-    let events = 0;
-    let bytes = 0;
-    for (const { append } of this.queue) {
-      if (events >= MAX_EVENTS || bytes >= MAX_BYTES) break;
-      count++;
-      events += append.events.length;
-      for (const { event } of append.events) bytes += event.body.length;
-    }
-    return this.queue.splice(0, count);
+    if (this.queue.length === 1) return this.queue.splice(0);
+    let cost = 0;
+    const over = this.queue.findIndex(({ append }) => (cost += costOf(append.events)) > SHARED_COST);
+    return this.queue.splice(0, over < 0 ? this.queue.length : Math.max(over, 1));
   }
 }
 
-function argumentsOf(batch: readonly Waiting[]): string[] {
-  const routes = new Map<string, number>();
+/** The plan and the records, as `APPENDING` takes them. */
+function argumentsOf(
+  batch: readonly Append[],
+  continuation?: Pick<AppendPart, 'moreLanes' | 'isContinued'>,
+): string[] {
+  const numbers = new Map<string, number>();
+  const routes: (readonly string[])[] = [];
+  const apart: boolean[] = [];
   const facts: number[] = [];
   const records: string[] = [];
-  const appends = batch.map(({ append: { events, revision, dedupeWindowMs, keepUnrouted } }) => {
+  let last: { lanes: readonly string[]; number: number; inline: string } | undefined;
+
+  function routeOf(lanes: readonly string[]): NonNullable<typeof last> {
+    const distinct = lanes.length > 1 ? [...new Set(lanes)] : lanes;
+    const json = JSON.stringify(distinct);
+    const isApart = json.length > INLINE_LANES_LENGTH;
+    let number = numbers.get(json);
+    if (number === undefined) {
+      numbers.set(json, (number = routes.push(distinct)));
+      apart.push(isApart);
+    }
+    return { lanes, number, inline: isApart ? '[]' : json };
+  }
+
+  const appends = batch.map(({ events, revision, dedupeWindowMs, keepUnrouted }) => {
     for (const { event, lanes } of events) {
-      const route = JSON.stringify(lanes.length > 1 ? [...new Set(lanes)] : lanes);
-      const number = routes.get(route) ?? routes.size + 1;
-      routes.set(route, number);
-      facts.push(number, Buffer.byteLength(event.body), Number(event.id !== event.uid));
-      records.push(lanes.length > 0 || keepUnrouted ? recordOf(event, route) : identityOf(event));
+      if (last?.lanes !== lanes) last = routeOf(lanes);
+      const isRouted = lanes.length > 0;
+      facts.push(last.number, isRouted ? storedBytesOf(event) : 0, Number(event.id !== event.uid));
+      records.push(isRouted || keepUnrouted ? recordOf(event, last.inline) : identityOf(event));
     }
     return { revision, window: dedupeWindowMs, keepUnrouted, count: events.length };
   });
-  const plan = `{"routes":[${[...routes.keys()].join()}],"events":[${facts.join()}],"appends":${JSON.stringify(appends)}}`;
-  return [plan, ...records];
+  return [JSON.stringify({ routes, apart, events: facts, appends, ...continuation }), ...records];
 }

@@ -1,6 +1,8 @@
+import type { EdrEvent, Page } from '#core';
 import { unpackProgress } from '../event-text.js';
-import { cutPage, readStartKey, serialsOf } from '../page-keys.js';
+import { readStartKey, serialsOf } from '../page-keys.js';
 import type { DeadLetter, DeadLetters } from '../ports/outbox.js';
+import type { SizedPageRequest } from '../ports/paging.js';
 import {
   DISCARD,
   EXPIRE,
@@ -10,8 +12,11 @@ import {
   SKIP,
   SOME_DEAD,
   type LetterReply,
+  type ListedLetter,
 } from './lua/dead-letters.js';
-import { STEP, type Script } from './lua/script.js';
+import { STEP, costOfRows, type Script } from './lua/script.js';
+import { PageBuilder } from './pages.js';
+import { readEvents } from './record-reader.js';
 import { eventOf, timeOf } from './records.js';
 import { slices, type Session } from './session.js';
 
@@ -31,22 +36,35 @@ export function createDeadLetters(session: Session): DeadLetters {
     return session.inSteps(async (step) => {
       let total = 0;
       for await (const positions of chosen ? slices(chosen, STEP) : allPositions(lane)) {
-        total += await step(script, [lane, ...positions]);
+        total += await step(script, [lane, ...positions], costOfRows(positions.length));
       }
       return total;
     });
   }
 
+  async function listLetters(lane: string, request: SizedPageRequest): Promise<Page<ListedLetter>> {
+    const builder = new PageBuilder<ListedLetter>(request);
+    const add = (row: ListedLetter): boolean => builder.add(row, row[1], row[2].length + row[4]);
+    for (let start = readStartKey(request.startKey) ?? Number.MAX_SAFE_INTEGER; ;) {
+      const limit = Math.min(builder.itemsLeft + 1, STEP);
+      const rows = await session.step(LIST_DEAD, [lane, start, limit], costOfRows(limit));
+      if (!rows.every(add) || rows.length < limit) return builder.page;
+      start = Number(rows.at(-1)?.[1]) - 1;
+    }
+  }
+
   return {
-    async list(lane, { limit, startKey }) {
-      const rows = await session.run(LIST_DEAD, [
-        lane,
-        readStartKey(startKey) ?? '+inf',
-        limit + 1,
-      ]);
-      const page = cutPage(rows, limit, ([, death]) => death);
-      return { ...page, items: page.items.map(letterOf) };
-    },
+    list: (lane, request) =>
+      session.inSteps(async () => {
+        const page = await listLetters(lane, request);
+        const events = await readEvents(session, page.items.map(([, , , event, bytes]) => [event, bytes]));
+        // One may have been discarded meanwhile, and its event removed.
+        const items = page.items.flatMap((row, index) => {
+          const event = events[index];
+          return event ? [letterOf(row, event)] : [];
+        });
+        return { ...page, items };
+      }),
 
     replay: (lane, ids) => change(REPLAY, lane, ids),
     discard: (lane, ids) => change(DISCARD, lane, ids),
@@ -67,7 +85,7 @@ export function createDeadLetters(session: Session): DeadLetters {
 
     async skip(lane, reason) {
       const skipped = await session.run(SKIP, [lane, JSON.stringify(reason)]);
-      return skipped ? letterOf(skipped) : undefined;
+      return skipped ? letterOf(skipped, eventOf(skipped[3])) : undefined;
     },
 
     shed: (lane, bytes, from) =>
@@ -82,6 +100,6 @@ export function createDeadLetters(session: Session): DeadLetters {
   };
 }
 
-function letterOf([id, death, progress, record]: LetterReply): DeadLetter {
-  return { id, event: eventOf(record), progress: unpackProgress(progress), diedAt: timeOf(death) };
+function letterOf([id, death, progress]: LetterReply | ListedLetter, event: EdrEvent): DeadLetter {
+  return { id, event, progress: unpackProgress(progress), diedAt: timeOf(death) };
 }

@@ -1,55 +1,128 @@
+import type { Page } from '#core';
+import { storedBytesOf } from '../event-size.js';
 import { unpackProgress } from '../event-text.js';
-import { cutPage, readStartKey, serialsOf } from '../page-keys.js';
-import type { DeliveryState, EventLog, StoredEvent } from '../ports/outbox.js';
+import { readStartKey, serialsOf } from '../page-keys.js';
+import type { DeliveryState, EventLog, EventQuery, StoredEvent } from '../ports/outbox.js';
+import { scanMembers } from './key-scan.js';
 import {
   DELIVERY_STATES,
   FIND_SERIALS,
   LIST_SERIALS,
+  RECORD_HEADS,
   REQUEUE,
+  ROUTES_OF,
+  type SizedSerial,
   type StateReply,
 } from './lua/events.js';
-import { STEP } from './lua/script.js';
+import { STEP, costOfRows } from './lua/script.js';
+import { PageBuilder } from './pages.js';
+import { readEvents } from './record-reader.js';
 import { eventOf, timeOf } from './records.js';
 import { slices, type Session } from './session.js';
 
 export function createEventLog(session: Session): EventLog {
-  /** Retention may remove some meanwhile. */
-  async function load(keys: string[]): Promise<StoredEvent[]> {
-    if (keys.length === 0) return [];
-    const records = await session.send((client, base) => client.hmget(`${base}events`, ...keys));
-    return keys.flatMap((key, index) => {
-      const record = records[index];
-      return record ? [{ key, event: eventOf(record), acceptedAt: timeOf(key) }] : [];
+  async function listSerials(query: EventQuery): Promise<Page<SizedSerial>> {
+    const { id, oldestFirst } = query;
+    const builder = new PageBuilder<SizedSerial>(query);
+    const [first, last] = rangeOf(query);
+    for (let from: number | string = first; ;) {
+      const limit = Math.min(builder.itemsLeft, STEP);
+      const [found, next]: [SizedSerial[], string | null] = await session.step(
+        id === undefined ? LIST_SERIALS : FIND_SERIALS,
+        [from, last, Number(!oldestFirst), limit, JSON.stringify(id ?? ''), ...indexesOf(query)],
+        costOfRows(id === undefined ? limit : STEP),
+      );
+      if (!found.every((row) => builder.add(row, ...row)) || next === null) return builder.page;
+      if (id !== undefined || builder.itemsLeft <= 0) return { ...builder.page, nextKey: next };
+      from = next;
+    }
+  }
+
+  /** Retention may remove some of the events meanwhile. */
+  const list = (query: EventQuery): Promise<Page<StoredEvent>> =>
+    session.inSteps(async () => {
+      const page = await listSerials(query);
+      const events = await readEvents(session, page.items);
+      const items = page.items.flatMap(([key], index) => {
+        const event = events[index];
+        return event ? [{ key, event, acceptedAt: timeOf(key) }] : [];
+      });
+      return { ...page, items };
     });
+
+  /** Each lane with the position at which it was first owed the event, or '' if only requeued. */
+  async function lanesOf(key: string): Promise<Map<string, string>> {
+    const lanes = new Map<string, string>();
+    const routes = await session.step(ROUTES_OF, [key]);
+    if (!routes) return lanes;
+    const add = (json: string | null, position: string): void => {
+      for (const lane of JSON.parse(json ?? '[]') as string[]) lanes.set(lane, position);
+    };
+    add(routes[0], key);
+    for (const [hash, position] of routes[1]) {
+      add(await session.command((client, base) => client.hget(`${base}routes`, hash)), position);
+    }
+    for await (const notes of scanMembers(session, 'hscan', `notes:${key}`)) {
+      for (const [lane = ''] of slices(notes, 2)) if (!lanes.has(lane)) lanes.set(lane, '');
+    }
+    return lanes;
   }
 
   return {
-    async list({ accountIds, since, until, oldestFirst, limit, startKey }) {
-      const start = readStartKey(startKey);
-      const low = Math.ceil(since ?? 0) * 1000;
-      const high = until === undefined ? Number.MAX_SAFE_INTEGER : Math.floor(until) * 1000 + 999;
-      const range = oldestFirst
-        ? [Math.max(low, start ?? low), high, 0]
-        : [Math.min(high, start ?? high), low, 1];
-      const indexes = accountIds
-        ? [...new Set(accountIds)].map((id) => `account:${JSON.stringify(id).slice(1, -1)}`)
-        : ['log'];
-      const serials = await session.run(LIST_SERIALS, [...range, limit + 1, ...indexes]);
-      const page = cutPage(serials, limit, (serial) => serial);
-      return { ...page, items: await load(page.items) };
+    list,
+
+    async find(id) {
+      const found: StoredEvent[] = [];
+      let startKey: string | undefined;
+      do {
+        const page = await list({ id, limit: STEP, startKey });
+        found.push(...page.items);
+        startKey = page.nextKey;
+      } while (startKey !== undefined);
+      return found;
     },
 
-    find: async (id) => load(await session.run(FIND_SERIALS, [JSON.stringify(id)])),
-    deliveries: async (key) => (await session.run(DELIVERY_STATES, [key])).map(stateOf),
+    deliveries: (key) =>
+      session.inSteps(async (step) => {
+        const states: DeliveryState[] = [];
+        for (const some of slices([...(await lanesOf(key))], STEP / 2)) {
+          states.push(...(await step(DELIVERY_STATES, [key, ...some.flat()])).map(stateOf));
+        }
+        return states;
+      }),
 
     requeue: (lane, keys) =>
       session.inSteps(async (step) => {
+        const serials = serialsOf(keys);
         let total = 0;
-        for (const some of slices(serialsOf(keys), STEP))
-          total += await step(REQUEUE, [lane, ...some]);
+        for (let done = 0; done < serials.length;) {
+          const some = serials.slice(done, done + STEP);
+          const heads = await step(RECORD_HEADS, some);
+          const pairs = heads.flatMap((head, index) =>
+            head ? [some[index] ?? 0, storedBytesOf(eventOf(head[0])) + head[1]] : [],
+          );
+          total += await step(REQUEUE, [lane, ...pairs]);
+          done += heads.length;
+        }
         return total;
       }),
   };
+}
+
+/** The first and last serial, in the order of the listing. */
+function rangeOf({ since, until, oldestFirst, startKey }: EventQuery): [number, number] {
+  const start = readStartKey(startKey);
+  const serialAt = (micros: number): number =>
+    Math.min(Math.max(micros, 0), Number.MAX_SAFE_INTEGER);
+  const low = serialAt(Math.ceil(since ?? 0) * 1000);
+  const high = serialAt(Math.floor(until ?? Infinity) * 1000 + 999);
+  return oldestFirst ? [Math.max(low, start ?? low), high] : [Math.min(high, start ?? high), low];
+}
+
+function indexesOf({ accountId, accountIds, includeDescendants }: EventQuery): string[] {
+  const own = (id: string): string => `account:${JSON.stringify(id).slice(1, -1)}`;
+  if (accountId === undefined) return accountIds ? [...new Set(accountIds)].map(own) : ['log'];
+  return includeDescendants ? [own(accountId), `below:${accountId}`] : [own(accountId)];
 }
 
 function stateOf([lane, state, progress, dueAt]: StateReply): DeliveryState {

@@ -14,3 +14,19 @@ export async function* scanKeys(session: Session, start: string): AsyncGenerator
     cursor = next;
   } while (cursor !== '0');
 }
+
+/** A set's members, or a hash's fields and values in turn. One may come more than once. */
+export async function* scanMembers(
+  session: Session,
+  command: 'sscan' | 'hscan',
+  key: string,
+): AsyncGenerator<string[]> {
+  let cursor = '0';
+  do {
+    const [next, members] = await session.command((client, base) =>
+      client[command](base + key, cursor, 'COUNT', STEP),
+    );
+    if (members.length > 0) yield members;
+    cursor = next;
+  } while (cursor !== '0');
+}

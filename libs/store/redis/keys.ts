@@ -4,16 +4,27 @@
  * A serial is Redis's time in microseconds, raised where needed to stay unique. It names an event,
  * a delivery's position in its lane, or a death, and it also says when that happened.
  *
- *     meta                  hash    format, revision, serial, and retention's totals
+ *     meta                  hash    format, revision, serial, retention's totals, an upgrade's cursor
  *     documents, changes    hash    place -> revision and value; zset of recently written places
  *
  *     events                hash    serial -> record (see records.ts)
  *     log, account:<id>     zset    serials, of all events and of one account's
+ *     below:<id>            zset    serials of the events of an account's sub-accounts, at any depth
  *     made, given           hash    server's id -> serial; zset of "producer's id, serial"
  *     seen                  zset    producers' ids by time, for deduplication
  *     holds                 hash    serial -> how many deliveries and dead letters need it
- *     loosened              zset    events that retention passed over, and nothing needs now
- *     notes                 hash    serial -> where it was requeued or discarded
+ *     routes, route-uses    hash    digest -> a long list of lanes; digest -> how many events have it
+ *     routed                hash    serial -> digest, position and paid bytes of each such list
+ *     notes:<serial>        hash    lane -> where the event was requeued, or that it was discarded
+ *
+ *     staged                hash    large append -> the incarnation that staged it
+ *     staged:<id>           hash    state, tenant, parts staged and applied, event with lanes to come
+ *     staged:<id>:<index>   list    one part: its plan, then its records
+ *
+ *     tenants, tenant-ages  zset    tenants by the bytes that retention counts, and by oldest event
+ *     tenant:events:<id>    list    serials that retention has not looked at, oldest first
+ *     passed                hash    serial -> tenant, of events that retention found to be needed
+ *     tenant:loosened:<id>  zset    events that retention passed over, and nothing needs now
  *
  *     lanes                 set     names
  *     lane:counts:<name>    hash    counts, and the cursor behind which all was claimed once
@@ -32,11 +43,14 @@
  *     node:<id>:lanes|leases        sets of where it has claimed and what it holds
  *     leases, jobs          hash    name -> incarnation; name -> start of the last run
  *     cells, cell-names, counter:<key>
- *     history:*             names, sizes and ages of streams; an index and chunks for each
+ *     history:names         zset    names of streams
+ *     history:stream|index|chunks:<name>  a stream's bounds, size and tenant; its chunks
+ *     history:ages, history:ages:<tenant> zsets of counted streams by oldest chunk
+ *     history:tenants       hash    tenant -> bytes of its counted streams
  *     loading               hash    what a restore must remember until it has finished
  *     bull:jobs:*           BullMQ's queue
  */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 export interface Keys {
   base: string;

@@ -27,6 +27,8 @@ export interface MembershipParts {
 export class Membership implements Nodes {
   /** Notices may have been missed, and are heard again now. */
   readonly onResync = new Listeners();
+  /** A node that is gone has left a large append unfinished. */
+  readonly onAbandonedAppends = new Listeners();
   private description = '';
   /** Connections lost so far, and how many of those losses were made good. */
   private losses = 0;
@@ -124,8 +126,9 @@ export class Membership implements Nodes {
     leases.trustUntil(sentAt + timeoutMs * TRUSTED_PART);
     if (reconnected) logger.info({}, 'connected to Redis again');
     if (reconnected || !reply) this.onResync.notify();
-    const [doomed, earliestAlarm] = reply ?? [[], null];
+    const [doomed, earliestAlarm, hasAbandonedAppends] = reply ?? [[], null, null];
     alarms.arm(earliestAlarm);
+    if (hasAbandonedAppends) this.onAbandonedAppends.notify();
     for (const node of doomed) await this.reap(node);
   }
 

@@ -1,8 +1,9 @@
 import { errorMessage, type Clock, type Listeners, type Logger } from '#core';
-import type { LaneCounts, Outbox } from '../ports/outbox.js';
-import { Appender } from './appender.js';
+import type { Append, Appended, LaneCounts, Outbox } from '../ports/outbox.js';
+import type { FairAppender } from '../staging/appender.js';
 import type { Claims } from './claims.js';
-import { STEP } from './lua/script.js';
+import { scanMembers } from './key-scan.js';
+import { STEP, STEP_COST, costOfRows } from './lua/script.js';
 import { COUNTS, DETACH, EMPTY_TRASH, HASTEN, type CountsReply } from './lua/upkeep.js';
 import type { Notices } from './notices.js';
 import { timeOf } from './records.js';
@@ -10,6 +11,7 @@ import { slices, type Session } from './session.js';
 
 export interface OutboxParts {
   session: Session;
+  appender: FairAppender;
   claims: Claims;
   notices: Notices;
   onResync: Listeners;
@@ -21,6 +23,7 @@ export interface OutboxParts {
 
 export function createOutbox({
   session,
+  appender,
   claims,
   notices,
   onResync,
@@ -28,16 +31,53 @@ export function createOutbox({
   clock,
   logger,
 }: OutboxParts): Outbox {
-  const appender = new Appender(session);
+  /** The lanes whose drop has not reached Redis yet. An append to one must not pass it. */
+  const detaching = new Map<string, Promise<unknown>>();
+  let emptyingTrash: Promise<void> | undefined;
 
-  async function allCounts(): Promise<Map<string, LaneCounts>> {
-    const lanes = await session.send((client, base) => client.smembers(`${base}lanes`));
-    const counts = new Map<string, LaneCounts>();
-    for (const some of slices(lanes, STEP)) {
-      for (const reply of await session.run(COUNTS, some)) counts.set(reply[0], countsOf(reply));
+  function appendAfterDrops(append: Append): Promise<Appended> {
+    if (detaching.size === 0) return appender.append(append);
+    const drops = new Set<Promise<unknown>>();
+    for (const lanes of new Set(append.events.map((event) => event.lanes))) {
+      for (const lane of lanes) {
+        const drop = detaching.get(lane);
+        if (drop) drops.add(drop);
+      }
     }
-    return counts;
+    if (drops.size === 0) return appender.append(append);
+    return Promise.allSettled(drops).then(() => appender.append(append));
   }
+
+  async function drop(lane: string): Promise<void> {
+    const detached = session.step(DETACH, [lane]);
+    detaching.set(lane, detached);
+    const leftTrash = await detached.finally(() => {
+      if (detaching.get(lane) === detached) detaching.delete(lane);
+    });
+    claims.forget(lane);
+    if (leftTrash) await (emptyingTrash ??= emptyTrash());
+  }
+
+  /** Drops share one run of it. */
+  async function emptyTrash(): Promise<void> {
+    try {
+      while (await session.step(EMPTY_TRASH));
+    } finally {
+      emptyingTrash = undefined;
+    }
+  }
+
+  const allCounts = (): Promise<Map<string, LaneCounts>> =>
+    session.inSteps(async (step) => {
+      const counts = new Map<string, LaneCounts>();
+      for await (const lanes of scanMembers(session, 'sscan', 'lanes')) {
+        for (const some of slices(lanes, STEP / 2)) {
+          const replies = await step(COUNTS, some, costOfRows(2 * some.length));
+          for (const reply of replies) counts.set(reply[0], countsOf(reply));
+        }
+      }
+      return counts;
+    });
 
   /** If the connection fails meanwhile, the resync that follows does this again. */
   function announceBacklogs(): void {
@@ -53,7 +93,7 @@ export function createOutbox({
   onResync.add(announceBacklogs);
 
   return {
-    append: (append) => appender.append(append),
+    append: (append) => session.inSteps(() => appendAfterDrops(append)),
     async claim(lane, request) {
       checkCurrent();
       return claims.claim(lane, request);
@@ -67,7 +107,7 @@ export function createOutbox({
     hasten: (lane) =>
       session.inSteps(async (step) => {
         const now = clock.now();
-        while (await step(HASTEN, [lane, now]));
+        while (await step(HASTEN, [lane, now], STEP_COST / 4));
       }),
 
     onWork(listener) {
@@ -81,12 +121,7 @@ export function createOutbox({
     },
     allCounts,
 
-    drop: (lane) =>
-      session.inSteps(async (step) => {
-        await step(DETACH, [lane]);
-        claims.forget(lane);
-        while (await step(EMPTY_TRASH));
-      }),
+    drop: (lane) => session.inSteps(() => drop(lane)),
   };
 }
 

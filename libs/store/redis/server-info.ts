@@ -1,6 +1,5 @@
 import type { StoreInfo } from '../ports/store.js';
 import { FORMAT_VERSION } from './keys.js';
-import { MARK_FORMAT } from './lua/values.js';
 import type { Session } from './session.js';
 
 const OLDEST_REDIS = 7;
@@ -25,17 +24,18 @@ export async function checkServer(session: Session): Promise<void> {
   if (info.get('cluster_enabled') === '1') {
     throw new Error('it runs in Cluster mode; use a single Redis, or Sentinel');
   }
-  const format = Number(await session.run(MARK_FORMAT, [FORMAT_VERSION]));
-  if (format > FORMAT_VERSION) {
-    throw new Error(
-      `its data is in format ${format}, from a newer version, and this version reads ` +
-        `format ${FORMAT_VERSION}; upgrade this node`,
-    );
-  }
 }
 
-export async function readMemory(session: Session): Promise<{ used: number; limit: number }> {
-  const info = await readInfo(session, 'memory');
+interface Memory {
+  used: number;
+  limit: number;
+}
+
+export async function readMemory(session: Session): Promise<Memory> {
+  return memoryOf(await readInfo(session, 'memory'));
+}
+
+function memoryOf(info: Map<string, string>): Memory {
   return {
     used: Number(info.get('used_memory')) - Number(info.get('mem_not_counted_for_evict') ?? 0),
     limit: Number(info.get('maxmemory')) || Infinity,
@@ -58,5 +58,6 @@ export async function describeStore(session: Session): Promise<StoreInfo> {
   }
   const dataBytes = Number(info.get('used_memory'));
   const sizeBytes = Math.max(dataBytes, Number(info.get('used_memory_rss') ?? 0));
-  return { kind: 'redis', formatVersion: FORMAT_VERSION, sizeBytes, dataBytes, warnings };
+  const { used, limit } = memoryOf(info);
+  return { kind: 'redis', formatVersion: FORMAT_VERSION, sizeBytes, dataBytes, ...(limit < Infinity && { freeBytes: Math.max(0, limit - used) }), warnings };
 }

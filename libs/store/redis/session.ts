@@ -1,12 +1,14 @@
 import type { Redis } from 'ioredis';
 import { Unavailable, errorMessage, randomId } from '#core';
+import { CallQueue } from './call-queue.js';
 import type { Keys } from './keys.js';
 import type { Link } from './link.js';
-import type { Script } from './lua/script.js';
+import { CALL_COST, type Script } from './lua/script.js';
 
 export type Run = <Reply>(
   script: Script<Reply>,
   args?: readonly (string | number)[],
+  cost?: number,
 ) => Promise<Reply>;
 
 /** This incarnation's calls to Redis. Closing lets the jobs that have begun finish their steps. */
@@ -14,6 +16,7 @@ export class Session {
   readonly node = randomId();
   private readonly loaded = new Set<string>();
   private readonly working = new Set<Promise<unknown>>();
+  private readonly queue = new CallQueue();
   private closing = false;
 
   constructor(
@@ -23,27 +26,22 @@ export class Session {
     link.onUp.add(() => this.loaded.clear());
   }
 
-  readonly run: Run = (script, args) => this.inSteps(() => this.step(script, args));
+  readonly run: Run = (script, args, cost) => this.inSteps(() => this.step(script, args, cost));
 
   /** Like `run`, but also while closing: for use within `inSteps`, and for the closing itself. */
-  readonly step: Run = <Reply>(script: Script<Reply>, args: readonly (string | number)[] = []) =>
-    this.link.send(async (client) => {
-      const words = [1, this.keys.meta, ...args, this.keys.notices, this.node];
-      // Sending the source the first time, and not after a refusal, keeps calls in their order.
-      if (this.loaded.has(script.sha)) {
-        try {
-          return (await client.call('evalsha', [script.sha, ...words])) as Reply;
-        } catch (error) {
-          if (!errorMessage(error).startsWith('NOSCRIPT')) throw error;
-        }
-      }
-      this.loaded.add(script.sha);
-      return (await client.call('eval', [script.source, ...words])) as Reply;
-    });
+  readonly step: Run = (script, args = [], cost = script.cost) =>
+    script.isUrgent
+      ? this.evaluate(script, args)
+      : this.queue.run(cost, () => this.evaluate(script, args));
 
   /** For commands that need no script. */
   send<T>(command: (client: Redis, base: string) => Promise<T>): Promise<T> {
-    return this.inSteps(() => this.link.send((client) => command(client, this.keys.base)));
+    return this.inSteps(() => this.command(command));
+  }
+
+  /** Is to `send` what `step` is to `run`. */
+  command<T>(command: (client: Redis, base: string) => Promise<T>, cost = CALL_COST): Promise<T> {
+    return this.queue.run(cost, () => this.link.send((client) => command(client, this.keys.base)));
   }
 
   inSteps<T>(job: (step: Run) => Promise<T>): Promise<T> {
@@ -58,6 +56,22 @@ export class Session {
   async finish(): Promise<void> {
     this.closing = true;
     await Promise.allSettled(this.working);
+  }
+
+  private evaluate<Reply>(script: Script<Reply>, args: readonly (string | number)[]): Promise<Reply> {
+    return this.link.send(async (client) => {
+      const words = [1, this.keys.meta, ...args, this.keys.notices, this.node];
+      // Sending the source the first time, and not after a refusal, keeps calls in their order.
+      if (this.loaded.has(script.sha)) {
+        try {
+          return (await client.call('evalsha', [script.sha, ...words])) as Reply;
+        } catch (error) {
+          if (!errorMessage(error).startsWith('NOSCRIPT')) throw error;
+        }
+      }
+      this.loaded.add(script.sha);
+      return (await client.call('eval', [script.source, ...words])) as Reply;
+    });
   }
 }
 

@@ -1,12 +1,16 @@
 import type { RedisOptions } from 'ioredis';
-import { Unavailable, errorMessage, type Clock, type Logger, type NodeResources } from '#core';
+import { NodeResources, Unavailable, errorMessage, type Clock, type Logger } from '#core';
 import type { Store } from '../ports/store.js';
+import { FairAppender } from '../staging/appender.js';
 import { Alarms } from './alarms.js';
+import { Appender } from './appender.js';
 import { RedisBroadcast } from './broadcast.js';
 import { Claims } from './claims.js';
 import { createCompaction } from './compaction.js';
 import { createDeadLetters } from './dead-letters.js';
+import { createDocuments } from './documents.js';
 import { createEventLog } from './event-log.js';
+import { ensureFormat } from './format.js';
 import { createHistory, createRetention } from './history.js';
 import { JobQueue } from './job-queue.js';
 import { RedisJobs } from './jobs.js';
@@ -21,7 +25,7 @@ import { checkServer, describeStore } from './server-info.js';
 import { Session } from './session.js';
 import { createTransfer } from './transfer.js';
 import { readRedisUrl } from './url.js';
-import { createCells, createCounters, createDocuments } from './values.js';
+import { createCells, createCounters } from './values.js';
 
 export interface RedisStoreOptions {
   url: string;
@@ -50,6 +54,7 @@ export async function connectStore(options: RedisStoreOptions): Promise<Store> {
   try {
     await Promise.all([session.link.connect(), notices.link.connect()]);
     await checkServer(session);
+    await ensureFormat(session, options.nodeName, options.logger);
     return await assemble(session, notices, address.options, options);
   } catch (error) {
     session.link.close();
@@ -77,6 +82,7 @@ async function assemble(
     nodeName,
     clock,
     logger,
+    resources = new NodeResources(clock),
     runsJobs = true,
     nodeTimeoutMs: timeoutMs = NODE_TIMEOUT_MS,
   }: RedisStoreOptions,
@@ -100,6 +106,10 @@ async function assemble(
   });
   const { onResync } = nodes;
   await nodes.start();
+  const budget = resources.budgets.store_writes;
+  const appender = new FairAppender({ writer: new Appender(session), budget, clock, logger });
+  for (const cause of [onResync, nodes.onAbandonedAppends]) cause.add(() => appender.recover());
+  appender.recover();
   if (runsJobs) queue.startWorker(connection);
 
   let closed: Promise<void> | undefined;
@@ -108,6 +118,7 @@ async function assemble(
     alarms.stop();
     broadcast.close();
     await session.finish();
+    appender.stop();
     await Promise.all([nodes.leave(), queue.close()]);
     session.link.close();
     notices.link.close();
@@ -116,7 +127,7 @@ async function assemble(
   const { documents, checkCurrent } = createDocuments(session, notices, onResync);
   const ports: Omit<Store, 'transfer'> = {
     documents,
-    outbox: createOutbox({ session, claims, notices, onResync, checkCurrent, clock, logger }),
+    outbox: createOutbox({ session, appender, claims, notices, onResync, checkCurrent, clock, logger }),
     deadLetters: createDeadLetters(session),
     events: createEventLog(session),
     history: createHistory(session),
@@ -134,5 +145,5 @@ async function assemble(
     checkWritable: async () => void (await session.run(CHECK_WRITABLE)),
     close: () => (closed ??= close()),
   };
-  return { ...ports, transfer: createTransfer(session, ports) };
+  return { ...ports, transfer: createTransfer(session, ports, appender) };
 }

@@ -1,5 +1,7 @@
 import { loadInSteps, type BulkRecord } from '../backup/loading.js';
+import { storedBytesOf } from '../event-size.js';
 import type { Transfer } from '../ports/transfer.js';
+import type { FairAppender } from '../staging/appender.js';
 import { scanKeys } from './key-scan.js';
 import * as loading from './lua/loading.js';
 import { STEP, type Script } from './lua/script.js';
@@ -12,9 +14,12 @@ type Fields = (string | number)[];
 /** The keys that a load clears by other means, and those of the nodes. */
 const NOT_CLEARED = /^(meta|cells|nodes|node:.*|leases|jobs|bull:.*)$/s;
 
-export function createTransfer(session: Session, ports: Ports): Transfer {
+export function createTransfer(session: Session, ports: Ports, appender: FairAppender): Transfer {
   return {
-    read: (idsSince) => unload(session, ports, idsSince),
+    async *read(idsSince) {
+      await appender.finishAbandoned();
+      yield* unload(session, ports, idsSince);
+    },
     load: (records) =>
       loadInSteps(records, {
         begin: () => begin(session),
@@ -55,7 +60,7 @@ function rowOf(record: BulkRecord): [Script<null>, Fields] {
     case 'event': {
       const { ref, acceptedAt, event } = record;
       const givenIdentity = event.id === event.uid ? '' : identityOf(event);
-      const bytes = Buffer.byteLength(event.body);
+      const bytes = storedBytesOf(event);
       return [loading.LOAD_EVENTS, [ref, acceptedAt, bytes, givenIdentity, recordOf(event, '[]')]];
     }
     case 'lane':

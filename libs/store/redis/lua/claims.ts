@@ -1,9 +1,16 @@
+import { SHARED_EVENT_BYTES } from '../../shared-events.js';
 import { ENDINGS } from './endings.js';
 import { LANES, PARKING, ROWS } from './lanes.js';
 import { lua, script } from './script.js';
 
-/** `heads` has a line for each record: position, event, bytes and progress, between tabs. */
-export type ClaimReply = [more: 0 | 1, heads: string, records: string[]];
+/** Why a claim ended: nothing else is due, the request's limits, or the size of one step. */
+export const ENDED = { empty: 0, limit: 1, step: 2 } as const;
+
+/**
+ * `heads` has a line for each delivery: position, event, bytes and progress, between tabs.
+ * `records` has those of the events that are not shared.
+ */
+export type ClaimReply = [ended: number, heads: string, records: (string | null)[], neededBytes?: number];
 
 /** ARGV starts with the lane and the number of this call among the node's claims. */
 const TAKING = lua`
@@ -24,8 +31,8 @@ end
 
 -- XREADGROUP cannot stop at a size, so rows are chosen first. If 'inSequence', the fresh ones are
 -- those right after the cursor, and reading them is much cheaper than claiming each by its id.
-local function take(rows, more, inSequence)
-  if #rows == 0 then return { 0, '', {} } end
+local function take(rows, ended, inSequence)
+  if #rows == 0 then return { ended or 0, '', {} } end
   unpark(lane, rows)
   local byId = {}
   for _, row in ipairs(rows) do
@@ -41,15 +48,19 @@ local function take(rows, more, inSequence)
     call('XREADGROUP', 'GROUP', GROUP, node, 'COUNT', #rows - #byId, 'STREAMS', lane.stream, '>')
   end
   call('SADD', base .. 'node:' .. node .. ':lanes', lane.name)
-  local heads = {}
+  local heads, carried = {}, {}
   for index, row in ipairs(rows) do
     heads[index] = string.format('%s\t%s\t%d\t', row.position, row.event, row.bytes) .. (row.progress or '')
+    if row.bytes <= ${SHARED_EVENT_BYTES} then push(carried, row.event) end
   end
-  local records = readAll('HMGET', base .. 'events', pluck(rows, 'event'))
-  return { more and 1 or 0, table.concat(heads, '\n'), records }
+  return { ended or 0, table.concat(heads, '\n'), readAll('HMGET', base .. 'events', carried) }
 end
 `;
 
+/**
+ * One step of a claim. Further ARGV: the limit, the most bytes, 1 if ordered, the time, which limits
+ * hold even for the first delivery ('none', 'bytes' or 'both'), and the rows and bytes of a step.
+ */
 export const CLAIM = script<ClaimReply>(
   'drains',
   LANES,
@@ -58,23 +69,36 @@ export const CLAIM = script<ClaimReply>(
   TAKING,
   lua`
 local limit, maxBytes, ordered, now = tonumber(ARGV[3]), tonumber(ARGV[4]), ARGV[5] == '1', tonumber(ARGV[6])
-local pageSize = math.min(limit, 1024) + 1
+local strict, stepRows, stepBytes = ARGV[7], tonumber(ARGV[8]), tonumber(ARGV[9])
+local pageSize = math.min(limit, stepRows) + 1
 local walk = ordered and walkInOrder(lane, pageSize)
   or chain(walkParked(lane, 'due', ARGV[6]), walkUntried(lane, pageSize))
-local taken, batches, bytes, more, cursor = {}, {}, 0, false, nil
+local taken, batches, bytes, carried, ended, cursor = {}, {}, 0, 0, ${ENDED.empty}, nil
 for row in walk do
   if not (row.batch and batches[row.batch]) then
     if row.due and row.due > now then break end
+    local isFirst = #taken == 0
+    if not isFirst and (#taken >= stepRows or carried >= stepBytes) then
+      ended = #taken < limit and ${ENDED.step} or ${ENDED.limit}
+      break
+    end
     local rows = row.batch and withItsBatch(row) or { row }
-    for index = 1, #rows do bytes = bytes + rows[index].bytes end
-    more = #taken > 0 and (#taken + #rows > limit or bytes > maxBytes)
-    if more then break end
+    for index = 1, #rows do
+      local size = rows[index].bytes
+      bytes, carried = bytes + size, carried + (size <= ${SHARED_EVENT_BYTES} and size or 0)
+    end
+    if (bytes > maxBytes and (not isFirst or strict ~= 'none'))
+      or (#taken + #rows > limit and (not isFirst or strict == 'both')) then
+      ended = ${ENDED.limit}
+      break
+    end
     for index = 1, #rows do taken[#taken + 1] = rows[index] end
     if row.batch then batches[row.batch] = true end
     if not row.parked then cursor = row.position end
   end
 end
-local reply = take(taken, more, call('EXISTS', lane.key('ahead')) == 0)
+local reply = take(taken, ended, call('EXISTS', lane.key('ahead')) == 0)
+if #taken == 0 and bytes > maxBytes then reply[4] = bytes end
 if cursor then
   call('HSET', lane.counts, 'cursor', cursor)
   call('ZREMRANGEBYSCORE', lane.key('ahead'), '-inf', cursor)
@@ -119,14 +143,19 @@ export const SETTLE = script<string | null>(
   lua`
 local lane = findLane(ARGV[1])
 if not lane then return false end
-local mine = {}
-for _, position in ipairs(claimsOf(lane, node, ARGV[2], ARGV[3], 1000000)) do mine[position] = true end
+local items, mine = cjson.decode(ARGV[4]), {}
+-- The range may hold far more claims than are settled now. The rest are then looked up one by one.
+local claims = claimsOf(lane, node, ARGV[2], ARGV[3], 2 * #items)
+for _, position in ipairs(claims) do mine[position] = true end
+local function isMine(position)
+  return mine[position] or (#claims == 2 * #items and #claimsOf(lane, node, position, position, 1) == 1)
+end
 
 local rows = { delivered = {}, dead = {}, retry = {}, released = {} }
 local ended, parked = {}, {}
-for _, item in ipairs(cjson.decode(ARGV[4])) do
+for _, item in ipairs(items) do
   local outcome, position = item[1], item[2]
-  if mine[position] then
+  if isMine(position) then
     push(rows[outcome], { position = position, event = item[3], bytes = item[4], progress = item[5], due = item[6], batch = item[7] })
     push((outcome == 'delivered' or outcome == 'dead') and ended or parked, position)
   end
@@ -150,10 +179,10 @@ return #rows.retry > 0 and select(2, lowest(base .. 'alarms'))
 );
 
 /**
- * Gives back the claims that this node does not know it has. ARGV: the lane, a fence that stops
- * earlier claims still on their way, and the positions that it does know.
+ * One step of listing the claims that Redis credits to this node. ARGV: the lane, a fence that
+ * stops earlier claims still on their way, and the position to start after.
  */
-export const RELEASE_STRAYS = script<null>(
+export const OWN_CLAIMS = script<string[]>(
   'drains',
   LANES,
   ROWS,
@@ -162,13 +191,6 @@ export const RELEASE_STRAYS = script<null>(
 local own = base .. 'node:' .. node
 if call('HEXISTS', own, 'fence') == 1 then call('HSET', own, 'fence', ARGV[2]) end
 local lane = findLane(ARGV[1])
-if not lane then return end
-local known, strays = {}, {}
-for _, position in ipairs(cjson.decode(ARGV[3])) do known[position] = true end
-for _, position in ipairs(claimsOf(lane, node, '-', '+', 1000000)) do
-  if not known[position] then push(strays, position) end
-end
-park(lane, strays)
-if #strays > 0 then announce({ lane.name }) end
+return lane and claimsOf(lane, node, '(' .. ARGV[3] .. '-0', '+', STEP) or {}
 `,
 );

@@ -1,22 +1,20 @@
 import { ENDINGS, LETTERS } from './endings.js';
 import { LANES, PARKING, ROWS } from './lanes.js';
-import { lua, script } from './script.js';
+import { long, lua, script } from './script.js';
 
 export type LetterReply = [position: string, death: string, progress: string, record: string];
+/** `bytes` are those of the event's record. */
+export type ListedLetter = [position: string, death: string, progress: string, event: string, bytes: number];
 export type ThinReply = [count: number, bytes: number];
 
 const COMMON = [
   LANES,
   ROWS,
   PARKING,
-  ENDINGS,
+  ...ENDINGS,
   LETTERS,
   lua`
 local lane = findLane(ARGV[1])
-
-local function letterReply(row)
-  return { row.position, row.death, row.progress, call('HGET', base .. 'events', row.event) }
-end
 
 -- The reason is JSON text. Of two equal keys the reader keeps the last, so nothing is parsed here.
 local function giveUp(rows, reason)
@@ -30,17 +28,19 @@ local function giveUp(rows, reason)
   announce({ lane.name })
 end
 `,
-].join('\n');
+];
 
 /** ARGV: the lane, the death to start at, a limit. */
-export const LIST_DEAD = script<LetterReply[]>(
+export const LIST_DEAD = script<ListedLetter[]>(
   'reads',
   COMMON,
   lua`
 local letters = {}
 if not lane then return letters end
 local positions = call('ZRANGE', lane.key('died'), ARGV[2], '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, ARGV[3])
-for index, row in ipairs(lettersAt(lane, positions)) do letters[index] = letterReply(row) end
+for index, row in ipairs(lettersAt(lane, positions)) do
+  letters[index] = { row.position, row.death, row.progress, row.event, call('HSTRLEN', base .. 'events', row.event) }
+end
 return letters
 `,
 );
@@ -83,7 +83,7 @@ return { upTo, call('ZRANGE', buried, '-inf', upTo, 'BYSCORE', 'LIMIT', 0, STEP)
 );
 
 /** One step. ARGV: the lane, the most it may hold, the time that is too old, the reason. */
-export const EXPIRE = script<number>(
+export const EXPIRE = long(script<number>(
   'drains',
   COMMON,
   lua`
@@ -96,7 +96,7 @@ end
 giveUp(rows, ARGV[4])
 return #rows
 `,
-);
+));
 
 export const SKIP = script<LetterReply | null>(
   'drains',
@@ -105,12 +105,12 @@ export const SKIP = script<LetterReply | null>(
 local row = lane and unclaimedHead(lane)
 if not row then return false end
 giveUp({ row }, ARGV[2])
-return letterReply(row)
+return { row.position, row.death, row.progress, call('HGET', base .. 'events', row.event) }
 `,
 );
 
 /** One step. ARGV: the lane, the bytes to free, and 'dead' or 'pending'. */
-export const SHED = script<ThinReply>(
+export const SHED = long(script<ThinReply>(
   'drains',
   COMMON,
   lua`
@@ -136,4 +136,4 @@ else
 end
 return { #rows, discard(lane, rows) }
 `,
-);
+));

@@ -1,26 +1,21 @@
 import { lua } from './script.js';
+import { TENANTS } from './tenants.js';
 
 /** The ways in which a delivery leaves its lane. Needs LANES. */
-export const ENDINGS = lua`
+export const ENDINGS = [TENANTS, lua`
 -- Gives up one hold for each row, and tells retention of events worth another look.
 local function letGo(rows)
   if #rows == 0 then return end
   local serials, left = pluck(rows, 'event'), {}
   local holds = readAll('HMGET', base .. 'holds', serials)
   for index, serial in ipairs(serials) do left[serial] = (left[serial] or holds[index] or 1) - 1 end
-  local swept = tonumber(call('HGET', meta, 'swept')) or 0
-  local held, free, loosened = {}, {}, {}
+  local held, free = {}, {}
   for serial, count in pairs(left) do
-    if count > 0 then
-      push(held, serial, int(count))
-    else
-      push(free, serial)
-      if tonumber(serial) <= swept then push(loosened, serial, serial) end
-    end
+    if count > 0 then push(held, serial, int(count)) else push(free, serial) end
   end
   callAll('HSET', base .. 'holds', held)
   callAll('HDEL', base .. 'holds', free)
-  callAll('ZADD', base .. 'loosened', loosened)
+  loosen(free)
 end
 
 local function finish(lane, rows, outcome)
@@ -76,7 +71,7 @@ local function bury(lane, rows)
   callAll('ZADD', lane.key('buried'), byPosition)
   call('ZADD', base .. 'graves', 'NX', int(first), lane.name)
 end
-`;
+`];
 
 /** Dead letters as rows, and the notes by which an event finds its deliveries. Needs ENDINGS. */
 export const LETTERS = lua`
@@ -103,18 +98,34 @@ local function exhume(lane, rows)
   else call('ZREM', base .. 'graves', lane.name) end
 end
 
-local function notesOf(event)
-  return cjson.decode(call('HGET', base .. 'notes', event) or '{}')
+-- A delivery is at the position that its append gave it, unless a note says otherwise.
+local function noteOf(lane, event)
+  local text = call('HGET', base .. 'notes:' .. event, lane.name)
+  local note = text and cjson.decode(text)
+  return note and note.born == lane.born and note
 end
 
--- A delivery's position is its event's serial, unless a note says otherwise.
 local function editNote(lane, event, edit)
-  local notes = notesOf(event)
-  local note = notes[lane.name]
-  if not note or note.born ~= lane.born then note = { born = lane.born, positions = {} } end
+  local note = noteOf(lane, event) or { born = lane.born, positions = {} }
   edit(note)
-  notes[lane.name] = note
-  call('HSET', base .. 'notes', event, cjson.encode(notes))
+  call('HSET', base .. 'notes:' .. event, lane.name, cjson.encode(note))
+end
+
+-- An event can be requeued without end. Its note keeps the newest positions, dead letters first.
+local function shortenNote(lane, note)
+  local KEPT, positions = 8, {}
+  for position in pairs(note.positions) do push(positions, position) end
+  local extra = #positions - KEPT
+  if extra <= 0 then return end
+  table.sort(positions)
+  local letters = readAll('ZMSCORE', lane.key('buried'), positions)
+  for _, takesDead in ipairs({ false, true }) do
+    for index, position in ipairs(positions) do
+      if extra > 0 and (letters[index] ~= false) == takesDead then
+        note.positions[position], extra = nil, extra - 1
+      end
+    end
+  end
 end
 
 local function enqueueAgain(lane, rows)
@@ -124,6 +135,7 @@ local function enqueueAgain(lane, rows)
     call('XADD', lane.stream, position, 'e', row.event, 'b', int(row.bytes))
     editNote(lane, row.event, function(note)
       if row.position then note.positions[row.position] = nil else note.discarded = nil end
+      shortenNote(lane, note)
       note.positions[position] = true
     end)
   end

@@ -1,8 +1,9 @@
 import { UNFINISHED_LOAD } from '../../ports/transfer.js';
 import { ENDINGS, LETTERS } from './endings.js';
 import { CHUNKS } from './history.js';
+import { INDEXING } from './indexing.js';
 import { LANES, PARKING, ROWS } from './lanes.js';
-import { lua, script, type Script } from './script.js';
+import { lua, script, type Part, type Script } from './script.js';
 
 const MARK = `'${UNFINISHED_LOAD}'`;
 
@@ -24,8 +25,8 @@ export const BEGIN_LOAD = script<1 | null>(
   'drains',
   lua`
 if call('HEXISTS', meta, 'revision') == 1 then return false end
-call('HDEL', meta, 'eventBytes', 'swept', 'historyBytes', 'historyPrefix')
-call('UNLINK', base .. 'cells', base .. 'cell-names')
+call('HDEL', meta, 'eventBytes', 'historyBytes', 'historyPrefix', 'historyCursor')
+call('UNLINK', base .. 'cells', base .. 'cell-names', base .. 'staged')
 call('HSET', base .. 'cells', ${MARK}, '1=' .. node)
 return true
 `,
@@ -52,7 +53,7 @@ call('UNLINK', loading)
 );
 
 /** A script that runs `body` for each row. ARGV is the rows' fields, one after another. */
-function forEachRow(fields: string[], body: string, ...parts: string[]): Script<null> {
+function forEachRow(fields: string[], body: string, ...parts: Part[]): Script<null> {
   return script(
     'grows',
     GUARD,
@@ -66,16 +67,17 @@ export const LOAD_EVENTS = forEachRow(
   ['ref', 'acceptedAt', 'bytes', 'givenIdentity', 'record'],
   lua`
 local serial = reserve(math.max(acceptedAt * 1000, (call('HGET', loading, 'last') or 0) + 1))
-local id, account = string.match(record, '^([^\t]*)\t"([^\t]*)"\t')
+local id = string.match(record, '^[^\t]*')
 call('HSET', loading, 'last', serial, 'event:' .. ref, serial .. ' ' .. bytes)
 call('HSET', base .. 'events', serial, record)
-call('HINCRBY', meta, 'eventBytes', #record)
 call('ZADD', base .. 'log', serial, serial)
-call('ZADD', base .. 'account:' .. account, serial, serial)
+indexEvent(serial, record)
+writeIndexes()
 if givenIdentity == '' then return call('HSET', base .. 'made', id, serial) end
 call('ZADD', base .. 'given', 0, id .. serial)
 call('ZADD', base .. 'seen', 'GT', acceptedAt, givenIdentity)
 `,
+  INDEXING,
 );
 
 export const LOAD_LANES = forEachRow(
@@ -112,7 +114,7 @@ export const LOAD_DELIVERIES = forEachRow(
   lua`
 local lane = findLane(name)
 local serial, bytes = string.match(call('HGET', loading, 'event:' .. ref) or '', '^(%d+) (%d+)$')
-if isLate == '1' and (not serial or notesOf(serial)[name]) then return end
+if isLate == '1' and (not serial or (lane and noteOf(lane, serial))) then return end
 if not (lane and serial) then error('the backup has a delivery without its lane or event') end
 
 local position = nextPosition(lane, serial, queuedAt)

@@ -1,7 +1,7 @@
 import { LANES, PARKING, ROWS } from './lanes.js';
-import { lua, script } from './script.js';
+import { lua, script, urgent } from './script.js';
 
-const NODES = lua`
+export const NODES = lua`
 local nodes, leases = base .. 'nodes', base .. 'leases'
 local now = math.floor(micros() / 1000)
 
@@ -26,7 +26,7 @@ end
 `;
 
 /** ARGV: the timeout, the name, the description or ''. Answers with the namesakes. */
-export const ENROL = script<string[]>(
+export const ENROL = urgent(script<string[]>(
   'drains',
   NODES,
   lua`
@@ -40,10 +40,10 @@ for _, id in ipairs(call('ZRANGE', nodes, 0, -1)) do
 end
 return namesakes
 `,
-);
+));
 
 /** ARGV: the timeout. Answers with nothing if this node was taken for dead. */
-export const BEAT = script<[doomed: string[], earliestAlarm: string | null] | null>(
+export const BEAT = urgent(script<[doomed: string[], earliestAlarm: string | null, hasAbandonedAppends: 1 | null] | null>(
   'drains',
   NODES,
   lua`
@@ -52,17 +52,19 @@ if not isAlive(node) then return false end
 call('ZADD', nodes, int(now + ARGV[1]), node)
 local doomed = call('ZRANGE', nodes, '-inf', int(now), 'BYSCORE')
 for _, id in ipairs(doomed) do doom(id) end
-return { doomed, select(2, lowest(base .. 'alarms')) or false }
+local hasAbandonedAppends = false
+for _, id in ipairs(call('HVALS', base .. 'staged')) do hasAbandonedAppends = hasAbandonedAppends or not isAlive(id) end
+return { doomed, select(2, lowest(base .. 'alarms')) or false, hasAbandonedAppends }
 `,
-);
+));
 
-export const DOOM = script<null>('drains', NODES, 'doom(ARGV[1])');
+export const DOOM = urgent(script<null>('drains', NODES, 'doom(ARGV[1])'));
 
 /**
  * One step of freeing what a doomed incarnation has. Its leases go last, so that the next holder
  * of an ordered lane finds all of its claims back in their places.
  */
-export const REAP = script<1 | null>(
+export const REAP = urgent(script<1 | null>(
   'drains',
   NODES,
   LANES,
@@ -71,7 +73,7 @@ export const REAP = script<1 | null>(
   lua`
 local id = ARGV[1]
 if isAlive(id) then return false end
-local freed, left = {}, 4 * STEP
+local freed, left = {}, 2 * STEP
 while left > 0 do
   local name = call('SRANDMEMBER', nodeKey(id, 'lanes'))
   if not name then break end
@@ -87,12 +89,12 @@ while left > 0 do
 end
 announce(freed)
 if left <= 0 then return true end
-callAll('HDEL', leases, call('SMEMBERS', nodeKey(id, 'leases')))
-call('UNLINK', nodeKey(id, 'leases'))
+callAll('HDEL', leases, call('SPOP', nodeKey(id, 'leases'), 2 * STEP))
+if call('EXISTS', nodeKey(id, 'leases')) == 1 then return true end
 call('ZREM', nodes, id)
 return false
 `,
-);
+));
 
 export const DESCRIBE = script<null>(
   'drains',

@@ -1,6 +1,6 @@
 import { ENDINGS, LETTERS } from './endings.js';
 import { LANES, PARKING, ROWS } from './lanes.js';
-import { lua, script } from './script.js';
+import { long, lua, script } from './script.js';
 
 /** One step. ARGV: the lane and the time. Answers whether there may be more. */
 export const HASTEN = script<1 | null>(
@@ -22,7 +22,7 @@ return #members == 2 * STEP
 );
 
 /** Announces the lanes whose retries are due at ARGV[1]. Answers with the next alarm. */
-export const RING = script<string | null>(
+export const RING = long(script<string | null>(
   'drains',
   LANES,
   ROWS,
@@ -37,7 +37,7 @@ end
 announce(names)
 return select(2, lowest(base .. 'alarms')) or false
 `,
-);
+));
 
 export type CountsReply = [
   lane: string,
@@ -68,32 +68,37 @@ return all
 `,
 );
 
-/** The lane is gone at once. What holds events goes to the trash, to be let go in steps. */
-export const DETACH = script<null>(
+/**
+ * The lane is gone at once. What holds events goes to the trash, to be let go in steps.
+ * Returns whether there was any.
+ */
+export const DETACH = script<1 | null>(
   'drains',
   LANES,
   lua`
-local name = ARGV[1]
-for _, part in ipairs({ 'stream', 'dead' }) do
-  if call('EXISTS', laneKey(name, part)) == 1 then
+local name, leftTrash = ARGV[1], false
+for part, length in pairs({ stream = 'XLEN', dead = 'HLEN' }) do
+  if call(length, laneKey(name, part)) > 0 then
+    leftTrash = true
     local key = base .. 'trash:' .. int(takeSerials(1))
     call('RENAME', laneKey(name, part), key)
     call('RPUSH', base .. 'trash', key)
   end
 end
-for _, part in ipairs({ 'counts', 'back', 'ahead', 'tried', 'retry', 'due', 'turn', 'batch', 'died', 'buried' }) do
+for _, part in ipairs({ 'stream', 'counts', 'back', 'ahead', 'tried', 'retry', 'due', 'turn', 'batch', 'died', 'buried' }) do
   call('UNLINK', laneKey(name, part))
 end
 call('SREM', base .. 'lanes', name)
 call('ZREM', base .. 'alarms', name)
 call('ZREM', base .. 'graves', name)
+return leftTrash
 `,
 );
 
-export const EMPTY_TRASH = script<1 | null>(
+export const EMPTY_TRASH = long(script<1 | null>(
   'drains',
   LANES,
   ENDINGS,
   LETTERS,
   'return emptyTrash()',
-);
+));
