@@ -2,21 +2,20 @@ import type { Clock } from '#core';
 import type { EventLog, StoredEvent } from '../ports/outbox.js';
 import type { Channel } from './channel.js';
 import { STEP_ROWS } from './db/database.js';
-import type { EventRow } from './db/events.js';
-import { cutPage, readStartKey, serialsOf } from '../page-keys.js';
+import type { EventRow } from './db/event-listing.js';
+import { readStartKey, serialsOf } from '../page-keys.js';
 import { unpackEvent } from '../event-text.js';
 import type { Wakeups } from './wakeups.js';
 
 export function createEventLog(channel: Channel, wakeups: Wakeups, clock: Clock): EventLog {
   const { ask } = channel;
   return {
-    async list({ accountIds, since, until, oldestFirst, limit, startKey }) {
-      const query = { accountIds, since, until, oldestFirst, limit: limit + 1 };
-      const rows = await ask('events.list', query, readStartKey(startKey));
-      return cutPage(rows.map(storedEventOf), limit, ({ key }) => key);
+    async list({ startKey, ...query }) {
+      const page = await ask('listing.list', query, readStartKey(startKey));
+      return { ...page, items: page.items.map(storedEventOf) };
     },
 
-    find: async (id) => (await ask('events.find', id)).map(storedEventOf),
+    find: async (id) => (await ask('listing.find', id)).map(storedEventOf),
 
     async deliveries(key) {
       const [serial] = serialsOf([key]);

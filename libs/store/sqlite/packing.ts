@@ -11,6 +11,7 @@ export type PackedEvent = [
   metadata: string,
   body: string,
   lanes: readonly string[],
+  ancestors: readonly string[],
 ];
 
 export type PackedDelivery = [
@@ -33,7 +34,16 @@ export type PackedSettlement =
 export function packEvent({ event, lanes }: NewEvent): PackedEvent {
   const { id, uid, accountId, publisherId } = event;
   const distinct = lanes.length > 1 ? [...new Set(lanes)] : lanes;
-  return [id, id !== uid, accountId, publisherId, packMetadata(event), event.body, distinct];
+  return [
+    id,
+    id !== uid,
+    accountId,
+    publisherId,
+    packMetadata(event),
+    event.body,
+    distinct,
+    event.accountTree.slice(1),
+  ];
 }
 
 export function unpackDelivery([position, metadata, body, progress]: PackedDelivery): Delivery {

@@ -86,3 +86,21 @@ export function takeSerials(db: Database, count: number): number {
   db.run('UPDATE totals SET serial = ?', serial + count);
   return serial + 1;
 }
+
+/** The first of `candidates` that fit a page, which is at least one, and the one after them. */
+export function takePage<T>(
+  candidates: Iterable<T>,
+  limit: number,
+  maxBytes: number,
+  sizeOf: (item: T) => number,
+): { items: T[]; next?: T } {
+  const items: T[] = [];
+  let bytes = 0;
+  for (const item of candidates) {
+    if (items.length >= limit) return { items, next: item };
+    bytes += sizeOf(item);
+    if (bytes > maxBytes && items.length > 0) return { items, next: item };
+    items.push(item);
+  }
+  return { items };
+}

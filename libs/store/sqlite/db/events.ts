@@ -1,19 +1,11 @@
-import type { DeliveryState, EventQuery } from '../../ports/outbox.js';
+import type { DeliveryState } from '../../ports/outbox.js';
 import { unpackProgress } from '../../event-text.js';
 import { takeSerials, type Database } from './database.js';
 import { DEAD, DISCARDED, type Deliveries, type DeliveryRow } from './deliveries.js';
 import type { Lanes } from './lanes.js';
 
-export interface EventRow {
-  serial: number;
-  acceptedAt: number;
-  metadata: string;
-  body: string;
-}
-
 type Trace = Pick<DeliveryRow, 'state' | 'position' | 'progress' | 'dueAt'> & { lane: number };
 
-const EVENT = 'SELECT serial, accepted_at AS acceptedAt, metadata, body FROM events';
 const TRACE = 'lane, state, position, progress, due_at AS dueAt';
 const TRACES = `
   SELECT ${TRACE} FROM events, json_each(events.lanes) AS owed CROSS JOIN deliveries
@@ -28,35 +20,6 @@ export class EventTable {
     private readonly lanes: Lanes,
     private readonly deliveryTable: Deliveries,
   ) {}
-
-  list(query: Omit<EventQuery, 'startKey'>, start: number | undefined): EventRow[] {
-    const { accountIds, since, until, oldestFirst, limit } = query;
-    let low = since === undefined ? 0 : this.firstSerialWhere((at) => at >= since);
-    let high = until === undefined ? Infinity : this.firstSerialWhere((at) => at > until) - 1;
-    if (start !== undefined && oldestFirst) low = Math.max(low, start);
-    if (start !== undefined && !oldestFirst) high = Math.min(high, start);
-
-    const range = `serial BETWEEN ? AND ? ORDER BY serial ${oldestFirst ? 'ASC' : 'DESC'} LIMIT ?`;
-    if (!accountIds) return this.db.all(`${EVENT} WHERE ${range}`, low, high, limit);
-
-    const sql = `SELECT serial FROM events INDEXED BY events_by_account WHERE account = ? AND ${range}`;
-    let serials: number[] = [];
-    for (const account of new Set(accountIds)) {
-      const found = this.db.all<{ serial: number }>(sql, account, low, high, limit);
-      if (found.length === 0) continue;
-      serials = [...serials, ...found.map(({ serial }) => serial)]
-        .sort((a, b) => (oldestFirst ? a - b : b - a))
-        .slice(0, limit);
-      // Once the page is full, the other accounts need only be asked for what beats its end.
-      const end = serials[limit - 1];
-      if (end !== undefined) [low, high] = oldestFirst ? [low, end] : [end, high];
-    }
-    return serials.map((serial) => this.db.one(`${EVENT} WHERE serial = ?`, serial));
-  }
-
-  find(id: string): EventRow[] {
-    return this.db.all(`${EVENT} WHERE id = ? ORDER BY serial DESC`, id);
-  }
 
   /** The rows that an event has in `deliveries`. */
   traces(serial: number): Trace[] {
@@ -103,22 +66,6 @@ export class EventTable {
     for (const trace of traces) {
       if (trace.state === DISCARDED) this.deliveryTable.remove(trace.lane, trace);
     }
-  }
-
-  /** Serials rise with time, so bisecting them spares every append an index by time. */
-  private firstSerialWhere(isLateEnough: (acceptedAt: number) => boolean): number {
-    let low = 1;
-    let high = this.db.one<{ serial: number }>('SELECT serial FROM totals').serial + 1;
-    while (low < high) {
-      const middle = Math.floor((low + high) / 2);
-      const next = this.db.get<{ acceptedAt: number }>(
-        'SELECT accepted_at AS acceptedAt FROM events WHERE serial >= ? ORDER BY serial LIMIT 1',
-        middle,
-      );
-      if (!next || isLateEnough(next.acceptedAt)) high = middle;
-      else low = middle + 1;
-    }
-    return low;
   }
 }
 

@@ -28,7 +28,7 @@ export class Intake {
     let storedBytes = 0;
 
     for (const [index, event] of events.entries()) {
-      const [id, idIsGiven, account, publisher, metadata, body, laneNames] = event;
+      const [id, idIsGiven, account, publisher, metadata, body, laneNames, ancestors] = event;
       if (idIsGiven) {
         const key = JSON.stringify([id, account, publisher]);
         if (givenHere.has(key) || this.wasSeen(event, seenAfter)) {
@@ -51,6 +51,8 @@ export class Intake {
         'INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)',
         ...[serial, id, Number(idIsGiven), account, publisher, now, laneList, metadata, body],
       );
+      for (const ancestor of ancestors)
+        this.db.run('INSERT OR IGNORE INTO event_ancestors VALUES (?, ?)', ancestor, serial);
       for (const lane of lanes) {
         const owed = added.get(lane);
         if (owed) owed.push([serial, bytes]);

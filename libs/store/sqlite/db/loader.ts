@@ -15,7 +15,7 @@ const NO_CAP = 2 ** 31;
 const CLEAR = `
   DELETE FROM events; DELETE FROM seen_ids; DELETE FROM loosened_events; DELETE FROM deliveries;
   DELETE FROM streams; DELETE FROM chunks; DELETE FROM cells; DELETE FROM counters;
-  DELETE FROM lanes; UPDATE totals SET event_bytes = 0, swept = 0;
+  DELETE FROM event_ancestors; DELETE FROM lanes; UPDATE totals SET event_bytes = 0, swept = 0;
   DROP TABLE IF EXISTS loaded_events;
   CREATE TABLE loaded_events (
     ref TEXT PRIMARY KEY, serial INTEGER NOT NULL, bytes INTEGER NOT NULL
@@ -91,6 +91,8 @@ export class Loader {
       `INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, '[]', ?, ?)`,
       ...[serial, id, Number(idIsGiven), account, publisher, acceptedAt, metadata, body],
     );
+    for (const ancestor of event.accountTree.slice(1))
+      this.db.run('INSERT OR IGNORE INTO event_ancestors VALUES (?, ?)', ancestor, serial);
     this.db.run('INSERT INTO loaded_events VALUES (?, ?, ?)', ref, serial, bytes);
     const stored = bytes + Buffer.byteLength(metadata);
     this.db.run('UPDATE totals SET event_bytes = event_bytes + ?', stored);

@@ -115,6 +115,16 @@ export const MIGRATIONS: readonly string[] = [
   -- Written only to learn whether writing works.
   CREATE TABLE write_check (number INTEGER PRIMARY KEY, filler BLOB NOT NULL);
   `,
+  `
+  -- Each event under its account's ancestors, but for the master account.
+  CREATE TABLE event_ancestors (
+    ancestor TEXT NOT NULL,
+    serial   INTEGER NOT NULL,
+    PRIMARY KEY (ancestor, serial)
+  ) WITHOUT ROWID;
+  INSERT OR IGNORE INTO event_ancestors
+    SELECT tree.value, serial FROM events, json_each(metadata, '$[8]') AS tree WHERE tree.key > 0;
+  `,
 ];
 
 export const FORMAT_VERSION = MIGRATIONS.length;

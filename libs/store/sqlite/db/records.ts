@@ -1,7 +1,7 @@
 import { unpackEvent, unpackProgress } from '../../event-text.js';
 import type { DeliveryRecord, StoreRecord } from '../../ports/transfer.js';
 import type { Database } from './database.js';
-import type { EventRow } from './events.js';
+import type { EventRow } from './event-listing.js';
 import type { DeliveryRow } from './deliveries.js';
 
 type Row<Type> = Omit<Extract<StoreRecord, { type: Type }>, 'type'>;

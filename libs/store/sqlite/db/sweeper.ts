@@ -112,6 +112,11 @@ export class Sweeper {
     if (isNeeded) return 0;
 
     this.events.forgetDiscards(traces);
+    this.db.run(
+      `DELETE FROM event_ancestors WHERE serial = @serial AND ancestor IN (
+         SELECT value FROM events, json_each(metadata, '$[8]') WHERE serial = @serial)`,
+      { serial },
+    );
     this.db.run('DELETE FROM events WHERE serial = ?', serial);
     if (event.idIsGiven && acceptedAt >= idsBefore) {
       this.intake.rememberId(id, account, publisher, acceptedAt);

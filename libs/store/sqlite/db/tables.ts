@@ -2,6 +2,7 @@ import { Claims } from './claims.js';
 import type { Database } from './database.js';
 import { DeadLetterTable } from './dead-letters.js';
 import { Deliveries } from './deliveries.js';
+import { EventListing } from './event-listing.js';
 import { EventTable } from './events.js';
 import { HistoryTable } from './history.js';
 import { Intake } from './intake.js';
@@ -24,6 +25,7 @@ export interface Tables {
   history: HistoryTable;
   intake: Intake;
   lanes: Lanes;
+  listing: EventListing;
   loader: Loader;
   snapshot: Snapshot;
   space: Space;
@@ -47,6 +49,7 @@ export function createTables(db: Database): Tables {
     history,
     intake,
     lanes,
+    listing: new EventListing(db),
     loader: new Loader(db, lanes, intake, history),
     snapshot: new Snapshot(db),
     space: new Space(db),
