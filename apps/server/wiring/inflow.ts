@@ -18,7 +18,7 @@ export interface Inflow {
 export async function openInflow(base: Base): Promise<Inflow> {
   const { store, replica, accounts, settings, environment } = base;
   const { counters, outbox, broadcast } = store;
-  const catalog = await Catalog.open(replica);
+  const catalog = await Catalog.open(replica, base.resources);
   const defaultLimit = (): number | undefined => settings().rate_limit_per_s;
   const limits = new PublishLimits({ ...base, counters, defaultLimit });
   const live = new LiveEvents({ ...base, broadcast });

@@ -2,6 +2,8 @@ import { Ajv, MissingRefError, type ErrorObject, type Options, type ValidateFunc
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import formats from 'ajv-formats';
 import { InvalidData, errorMessage, problemsOf, type Schema } from '#core';
+import { useLinearKeywords } from './linear-keywords.js';
+import { linearPattern } from './linear-pattern.js';
 
 /** Throws `InvalidData`, with paths that start at `name`. */
 export type BodyCheck = (body: unknown, name: string) => void;
@@ -18,6 +20,13 @@ const OPTIONS: Options = {
   validateSchema: false,
   // Or 19.99 would be no multiple of 0.01.
   multipleOfPrecision: 6,
+  code: {
+    regExp: Object.assign((source: string) => linearPattern(source) ?? new RegExp(source, 'u'), {
+      code: 'linearPattern',
+    }),
+    // Under a recursive `anyOf` the errors double at each level, and only the first are shown.
+    process: (code) => code.replaceAll('.errors = vErrors;', '.errors = vErrors?.slice(0, 100);'),
+  },
 };
 
 /** Compiles without checking the schema itself, which `checkBodySchema` did when it was saved. */
@@ -50,6 +59,7 @@ function ajvFor(dialect: unknown = 'https://json-schema.org/draft/2020-12/schema
   }
   const ajv = names(DRAFT_07) ? new Ajv(OPTIONS) : new Ajv2020(OPTIONS);
   formats.default(ajv);
+  useLinearKeywords(ajv);
   return ajv;
 }
 

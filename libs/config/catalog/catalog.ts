@@ -1,7 +1,7 @@
-import { Conflict, InvalidData, NotFound, mergePatch, pageOf } from '#core';
-import type { EventInput, Page, PageRequest } from '#core';
+import { Conflict, NotFound, mergePatch, pageOf } from '#core';
+import type { EventInput, NodeResources, Page, PageRequest } from '#core';
 import { Collection, checkRevision, type Replica, type Versioned } from '#store';
-import { compileBodySchema, type BodyCheck } from './body-schema.js';
+import { BodyChecker } from './body-checker.js';
 import { BUILT_IN_TYPES } from './built-in/all.js';
 import { eventTypeText, readEventType, sampleTextOf, withSampleText } from './event-type.js';
 import type { EventTypeSummary, StoredEventType } from './event-type.js';
@@ -15,42 +15,36 @@ const SAMPLE_PREFIX = 'webhooks_';
  * and samples come out as JSON text, and a change takes the `text` that its data was parsed from.
  */
 export class Catalog {
-  /** Only of the types that have a schema. Each is compiled when it is first needed. */
-  private readonly checks = new Map<string, BodyCheck>();
-
-  private constructor(private readonly replica: Replica) {
+  private constructor(
+    private readonly replica: Replica,
+    private readonly checker: BodyChecker,
+  ) {
     replica.watch(EVENT_TYPES, (changes) => {
-      for (const { id, after } of changes) {
-        const schema = after?.value.schema;
-        let check: BodyCheck | undefined;
-        if (!schema) this.checks.delete(id);
-        else this.checks.set(id, (body, name) => (check ??= compileBodySchema(schema))(body, name));
-      }
+      for (const { id, after } of changes) checker.setSchema(id, after?.value.schema);
     });
   }
 
   /** Adds the built-in types that are missing. Of two nodes that try at once, one commits. */
-  static async open(replica: Replica): Promise<Catalog> {
+  static async open(replica: Replica, resources: NodeResources): Promise<Catalog> {
     await replica.update((transaction) => {
       for (const type of BUILT_IN_TYPES) {
         if (!replica.get(EVENT_TYPES, type.id)) transaction.put(EVENT_TYPES, type.id, type);
       }
     });
-    return new Catalog(replica);
+    return new Catalog(replica, new BodyChecker(resources));
   }
 
-  /** Throws `InvalidData` if the event's type has a schema that its body does not satisfy. */
-  checkBody({ eventType, parsedBody, place }: EventInput): void {
-    if (eventType === undefined) return;
-    try {
-      this.checks.get(eventType)?.(parsedBody, 'body');
-    } catch (error) {
-      if (!(error instanceof InvalidData)) throw error;
-      for (const rule of Object.values(error.problems).flatMap((rules) => Object.values(rules))) {
-        rule.message += ` (by the schema of ${eventType})`;
-      }
-      throw place === undefined ? new InvalidData(error.problems) : error.under(place);
-    }
+  /**
+   * Throws or rejects with `InvalidData` for the first body that does not satisfy its type's
+   * schema. Returns nothing if all were checked at once.
+   */
+  checkBodies(inputs: readonly EventInput[], tenantId: string): Promise<void> | undefined {
+    return this.checker.check(inputs, tenantId);
+  }
+
+  /** Like `checkBodies`, on the main thread however long it takes. */
+  checkBody(input: EventInput): void {
+    this.checker.checkNow(input);
   }
 
   /** The type's first sample body, as JSON text. */
