@@ -3,6 +3,7 @@ import { Unavailable, type Cancel, type Clock } from '#core';
 import { packMetadata, unpackEvent } from '../event-text.js';
 import type { Broadcast, LiveBatch } from '../ports/broadcast.js';
 import { Link } from './link.js';
+import { costOfBytes } from './lua/script.js';
 import type { Session } from './session.js';
 
 const CHECK_MS = 2000;
@@ -36,8 +37,12 @@ export class RedisBroadcast implements Broadcast {
   async send(addresses: readonly string[], batch: LiveBatch): Promise<void> {
     const { session } = this;
     const message = pack(batch);
-    await session.send((client) =>
-      Promise.all(addresses.map((node) => client.publish(session.keys.live(node), message))),
+    await session.inSteps(() =>
+      session.command(
+        (client) =>
+          Promise.all(addresses.map((node) => client.publish(session.keys.live(node), message))),
+        costOfBytes(addresses.length * message.length),
+      ),
     );
   }
 

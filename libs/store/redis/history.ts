@@ -18,6 +18,8 @@ import type { Session } from './session.js';
 
 /** Of maxmemory. Past it the oldest finished events go early, to leave room for new ones. */
 const HIGH_WATER = 0.75;
+/** A chunk is written, read and removed whole. */
+const CHUNK_LENGTH = 256 * 1024;
 
 interface Entry {
   key: string;
@@ -28,10 +30,16 @@ export function createHistory(session: Session): History {
   return {
     async append(stream, entries, cap, maxBytes = 0, tenantId = OPERATOR) {
       if (entries.length === 0) return;
-      const lines = entries.join('\n');
-      const args = [stream, maxBytes, lines, entries.length, cap, tenantId];
+      // A limit on bytes spares only the newest chunk, which must then hold the whole call.
+      const chunks = maxBytes > 0 ? [entries] : chunksOf(entries);
       await session.inSteps(async (step) => {
-        let more = await step(APPEND_HISTORY, args, costOfBytes(lines.length));
+        // Queued at once, so that no later call comes between them.
+        const appends = chunks.map((chunk) => {
+          const lines = chunk.join('\n');
+          const args = [stream, maxBytes, lines, chunk.length, cap, tenantId];
+          return step(APPEND_HISTORY, args, costOfBytes(lines.length));
+        });
+        let more = (await Promise.all(appends)).at(-1);
         while (more) more = await step(TRIM_HISTORY, [stream, maxBytes], STEP_COST);
       });
     },
@@ -61,6 +69,20 @@ export function createHistory(session: Session): History {
         }
       }),
   };
+}
+
+function chunksOf(entries: readonly string[]): string[][] {
+  const chunks: string[][] = [];
+  let length = Infinity;
+  for (const entry of entries) {
+    if (length > CHUNK_LENGTH) {
+      chunks.push([]);
+      length = 0;
+    }
+    chunks.at(-1)?.push(entry);
+    length += entry.length;
+  }
+  return chunks;
 }
 
 /** Newest first. */

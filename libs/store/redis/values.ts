@@ -3,6 +3,7 @@ import type { Cell, Cells, Count, Counters } from '../ports/coordination.js';
 import { STEP } from './lua/script.js';
 import {
   ADD_COUNT,
+  ADD_EXPIRING_COUNT,
   LIST_CELLS,
   READ_COUNT,
   REMOVE_CELL,
@@ -43,8 +44,9 @@ export function createCounters(session: Session, clock: Clock): Counters {
   });
   return {
     async add(key, amount, ttlMs) {
-      const life = ttlMs === undefined ? '' : Math.max(1, Math.ceil(ttlMs));
-      return countOf(await session.run(ADD_COUNT, [key, amount, life]));
+      if (ttlMs === undefined) return countOf(await session.run(ADD_COUNT, [key, amount, '']));
+      const life = Math.max(1, Math.ceil(ttlMs));
+      return countOf(await session.run(ADD_EXPIRING_COUNT, [key, amount, life]));
     },
     read: async (key) => countOf(await session.run(READ_COUNT, [key])),
     remove: async (key) =>
@@ -55,4 +57,3 @@ export function createCounters(session: Session, clock: Clock): Counters {
 export function cellOf(stored: string): Cell {
   return { value: stored.slice(stored.indexOf('=') + 1), version: parseInt(stored) };
 }
-

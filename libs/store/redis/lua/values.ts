@@ -1,4 +1,4 @@
-import { long, lua, script } from './script.js';
+import { long, lua, script, urgent } from './script.js';
 
 /** ARGV: the key, its version, the new value. */
 export const SWAP_CELL = script<1 | null>(
@@ -22,14 +22,16 @@ if call('HDEL', base .. 'cells', ARGV[1]) == 1 then call('PUBLISH', channel, 'c'
 );
 
 /** One step. ARGV: the prefix, and the last key of the step before, if there was one. */
-export const LIST_CELLS = long(script<[key: string, stored: string][]>(
-  'reads',
-  lua`
+export const LIST_CELLS = long(
+  script<[key: string, stored: string][]>(
+    'reads',
+    lua`
 local keys, cells = pageWithPrefix(base .. 'cell-names', ARGV[1], ARGV[2]), {}
 for index, stored in ipairs(readAll('HMGET', base .. 'cells', keys)) do cells[index] = { keys[index], stored } end
 return cells
 `,
-));
+  ),
+);
 
 export type CountReply = [value: string | null, ttlMs: number];
 
@@ -42,6 +44,9 @@ if ARGV[3] ~= '' then call('SET', key, 0, 'NX', 'PX', ARGV[3]) end
 return { call('INCRBYFLOAT', key, ARGV[2]), call('PTTL', key) }
 `,
 );
+
+/** Counters that expire are rate limits, which a publish waits for. */
+export const ADD_EXPIRING_COUNT = urgent(ADD_COUNT);
 
 export const READ_COUNT = script<CountReply>(
   'reads',
