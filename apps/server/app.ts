@@ -74,7 +74,9 @@ const CONTROLLERS: Type[] = [
 ];
 
 /** Each calls `addRawRoute`. */
-const RAW_ROUTES: ((fastify: FastifyInstance, runtime: Runtime) => void)[] = [addPublishRoute];
+const RAW_ROUTES: ((fastify: FastifyInstance, runtime: Runtime, gate: Gate) => void)[] = [
+  addPublishRoute,
+];
 
 @Module({})
 class AppModule {}
@@ -95,7 +97,7 @@ export async function createApp(
   clock: Clock,
   certificate?: Certificate,
 ): Promise<App> {
-  const gate = new Gate(runtime, settings.roles.includes('api'));
+  const gate = new Gate(runtime, settings.roles.includes('api'), settings.requestTimeoutMs);
   const fastify = createFastify(settings, gate, logger, clock, certificate);
   const routes = new RouteTable(fastify);
   auditRoutes(fastify, runtime.auditor);
@@ -107,7 +109,7 @@ export async function createApp(
     { bodyParser: false, logger: false, abortOnError: false },
   );
   await nest.useGlobalFilters(errorFilter(logger)).init();
-  for (const addRoutes of RAW_ROUTES) addRoutes(fastify, runtime);
+  for (const addRoutes of RAW_ROUTES) addRoutes(fastify, runtime, gate);
   await serveConsole(fastify);
   await fastify.ready();
 

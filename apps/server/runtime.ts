@@ -1,5 +1,5 @@
 import type { Accounts, Authenticator } from '#accounts';
-import { applyConfigFile, type Auditor, type Traces } from '#config';
+import { applyConfigFile, type Auditor, type Configuration, type Traces } from '#config';
 import { NodeResources, type Clock, type Logger } from '#core';
 import type { Announce, Intake, LiveEvents } from '#delivery';
 import manifest from '#package' with { type: 'json' };
@@ -19,6 +19,7 @@ export interface Runtime {
   resources: NodeResources;
   replica: Replica;
   accounts: Accounts;
+  configuration: Configuration;
   authenticator: Authenticator;
   auditor: Auditor;
   intake: Intake;

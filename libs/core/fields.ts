@@ -42,6 +42,8 @@ const LIST_INDEX = /^\d+$/;
 export interface Field {
   /** A metadata name, or `body`. */
   name: string;
+  /** The path under `body`. */
+  keys: readonly string[];
   read: FieldReader;
 }
 
@@ -49,15 +51,24 @@ export interface Field {
 export function compileField(field: string | readonly string[]): Field {
   const [first = '', ...keys] = typeof field === 'string' ? field.split('.') : field;
   const name = FIELDS_BY_KAZOO_NAME.get(first) ?? first;
-  if (name === 'body') return { name, read: (_event, body) => keys.reduce(stepInto, body) };
+  if (name === 'body') return { name, keys, read: (_event, body) => valueAt(body, keys) };
   const read = METADATA.get(name);
-  if (read && keys.length === 0) return { name, read };
+  if (read && keys.length === 0) return { name, keys, read };
   const names = [...METADATA.keys()].join(', ');
   const paths = 'body.call.duration or ["body", "a.b"]';
   throw InvalidData.at('field', 'enum', `must be a path such as ${paths}, or one of ${names}`);
 }
 
+/** `undefined` if there is nothing at that path. */
+export function valueAt(root: unknown, keys: readonly string[]): unknown {
+  return keys.reduce(stepInto, root);
+}
+
+/** The item that a key names in a list, if it is a number. */
+export function indexIn(key: string): number | undefined {
+  return LIST_INDEX.test(key) ? Number(key) : undefined;
+}
+
 function stepInto(holder: unknown, key: string): unknown {
-  if (Array.isArray(holder)) return LIST_INDEX.test(key) ? holder[Number(key)] : undefined;
-  return ownMember(holder, key);
+  return Array.isArray(holder) ? holder[indexIn(key) ?? -1] : ownMember(holder, key);
 }

@@ -34,6 +34,10 @@ export interface Destination {
   /** False only if a person disabled it. Auto-disabling is health, not configuration. */
   readonly enabled: boolean;
   readonly bindings: readonly Binding[];
+  /** Its bindings are too many to index, so each is tried on every event of its owner. */
+  readonly isUnindexed?: boolean;
+  /** For its status: the limit that it was stored before, or that has been lowered since. */
+  readonly overLimit?: string;
   readonly policy: Policy;
   /** The same object for as long as the sink can stay open. */
   readonly output: Output;

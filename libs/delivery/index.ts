@@ -21,6 +21,7 @@ export * from './live/live-events.js';
 export * from './intake/intake.js';
 export * from './intake/publish-limits.js';
 export { readRequestBody, type RequestBody } from './intake/request-body.js';
+export * from './intake/request-memory.js';
 export * from './retention/backlog-warden.js';
 export * from './operations/replayer.js';
 export * from './operations/test-sender.js';

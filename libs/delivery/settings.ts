@@ -7,6 +7,7 @@ export interface IntakeSettings extends ScreenSettings {
   max_event_bytes: number;
   max_request_bytes: number;
   max_batch_events: number;
+  max_batch_deliveries: number;
   max_depth: number;
   rate_limit_per_s?: number;
 }

@@ -119,13 +119,17 @@ describe('a binding test', () => {
     expect(await fires({ app_name: 'mute' })).toBe(false);
   });
 
-  test('refuses large filters on a large event, which would hold up the server', async () => {
-    const event = { body: { list: Array(100_000).fill(0) } };
+  test('takes large filters on a large event, and names the limit on values', async () => {
+    const owner = await createTenant(relay);
     const any = Array(1000).fill({ field: 'body.list', op: 'contains', value: 1 });
-    const tryOn = (filter) =>
-      relay.call('POST', `${owner.path}/bindings/test`, { event, bindings: [{ filter }] }, owner);
-    expect((await tryOn(any[0])).status).toBe(200);
-    expect(await refusedFields(tryOn({ any }))).toEqual(['event']);
+    const tryOn = (length) => {
+      const event = { body: { list: Array(length).fill(0), text: 'x'.repeat(500_000) } };
+      const sent = { event, bindings: [{ filter: { any } }] };
+      return relay.call('POST', `${owner.path}/bindings/test`, sent, owner);
+    };
+    expect(await tryOn(1000)).toMatchObject({ status: 200, data: { matched: false } });
+    const { status, text } = await tryOn(200_000);
+    expect([status, text]).toEqual([413, expect.stringContaining('max_request_values')]);
   });
 
   test.each([

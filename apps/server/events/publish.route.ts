@@ -3,6 +3,8 @@ import type { RawRequest } from '#delivery';
 import { secretOf } from '../http/access.js';
 import { Call, JSON_TYPE, addRawRoute, type RouteSpec } from '../http/index.js';
 import type { Runtime } from '../runtime.js';
+import { isLargeResponse } from '../http/admission.js';
+import type { Gate } from '../http/gate.js';
 
 const PUBLISH: RouteSpec = {
   method: ['PUT', 'POST'],
@@ -24,6 +26,7 @@ const PUBLISH: RouteSpec = {
 export function addPublishRoute(
   fastify: FastifyInstance,
   { intake, authenticator }: Runtime,
+  gate: Gate,
 ): void {
   async function publish(request: FastifyRequest, reply: FastifyReply): Promise<string> {
     const call = new Call(request);
@@ -33,7 +36,9 @@ export function addPublishRoute(
     };
     const receipts = await intake.receive(publisher, rawRequestOf(call));
     reply.code(202).type(JSON_TYPE);
-    return fastify.envelope(request.id, JSON.stringify(receipts));
+    const text = fastify.envelope(request.id, JSON.stringify(receipts));
+    if (isLargeResponse(text)) gate.admissionOf(call.caller, reply).holdResponse(text.length);
+    return text;
   }
   addRawRoute(fastify, PUBLISH, publish);
 }

@@ -19,12 +19,11 @@ export class Answer {
 
 /** `extra` joins the top level of the envelope. */
 export function success(data: unknown, status = 200, extra?: object): Answer {
-  return new Answer((reply) =>
-    reply
-      .code(status)
-      .type(JSON_TYPE)
-      .send(reply.server.envelope(reply.request.id, textOf(data), extra)),
-  );
+  return new Answer((reply) => {
+    const text = reply.server.envelope(reply.request.id, textOf(data), extra);
+    reply.request.admission?.holdResponse(text.length);
+    return reply.code(status).type(JSON_TYPE).send(text);
+  });
 }
 
 export function document({ value, revision }: Revised, status = 200): Answer {

@@ -2,6 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import { gunzipSync } from 'node:zlib';
 import { InvalidData, ROOT_PATH, TooLarge } from '#core';
 import { decodeText, errorCode, errorMessage, isRecord, jsonTokens } from '#core';
+import { decodeTextInSteps, runToEnd, type Steps } from '#core';
+import type { Admission } from './admission.js';
 
 const MAX_DEPTH = 64;
 
@@ -12,9 +14,35 @@ export interface Body {
   text?: string;
 }
 
+/** What a request is held as, for each of its bytes: those, its text and its values. */
+const MEMORY_A_BYTE = 4;
+/** Up to this size, the bound on requests in progress is bound enough. */
+const SMALL_BODY_BYTES = 64 * 1024;
+const TOKENS_A_STEP = 4096;
+
+export interface BodyLimits {
+  maxBytes: number;
+  /** A tenant's `max_request_values`. */
+  maxValues?: number;
+}
+
 /** Reads JSON, with or without its envelope, whatever the content type says. */
-export async function readBody(request: IncomingMessage, maxBytes: number): Promise<Body> {
-  return bodyIn(await readText(request, maxBytes));
+export async function readBody(
+  request: IncomingMessage,
+  { maxBytes, maxValues }: BodyLimits,
+  admission: Pick<Admission, 'run' | 'reserveMemory'>,
+): Promise<Body> {
+  const sent = await readBytes(request, maxBytes);
+  if (sent.length === 0) return {};
+  const encoding = request.headers['content-encoding'];
+  const expected = isPlain(encoding) ? sent.length : maxBytes;
+  if (expected > SMALL_BODY_BYTES) await admission.reserveMemory(expected * MEMORY_A_BYTE);
+  return admission.run(bodyInBytes(sent, encoding, { maxBytes, maxValues }));
+}
+
+function* bodyInBytes(sent: Buffer, encoding: string | undefined, limits: BodyLimits): Steps<Body> {
+  const text = yield* decodeTextInSteps(inflate(sent, encoding, limits.maxBytes));
+  return yield* bodyInSteps(text, limits.maxValues);
 }
 
 export async function readText(request: IncomingMessage, maxBytes: number): Promise<string> {
@@ -24,7 +52,12 @@ export async function readText(request: IncomingMessage, maxBytes: number): Prom
 }
 
 export function bodyIn(text: string): Body {
+  return runToEnd(bodyInSteps(text));
+}
+
+function* bodyInSteps(text: string, maxValues = Infinity): Steps<Body> {
   if (text.trim() === '') return {};
+  yield* checkShape(text, maxValues);
   const json = parse(text);
   if (!isRecord(json)) return { data: json };
   const { verb, ...bare } = json;
@@ -52,8 +85,12 @@ function readBytes(request: IncomingMessage, maxBytes: number): Promise<Buffer> 
   });
 }
 
-function inflate(bytes: Buffer, encoding = 'identity', maxBytes: number): Buffer {
-  if (/^(identity)?$/i.test(encoding)) return bytes;
+function isPlain(encoding = ''): boolean {
+  return /^(identity)?$/i.test(encoding);
+}
+
+function inflate(bytes: Buffer, encoding = '', maxBytes: number): Buffer {
+  if (isPlain(encoding)) return bytes;
   if (!/^(x-)?gzip$/i.test(encoding)) throw invalid('encoding', 'must be sent plain or as gzip');
   try {
     return gunzipSync(bytes, { maxOutputLength: maxBytes });
@@ -63,14 +100,28 @@ function inflate(bytes: Buffer, encoding = 'identity', maxBytes: number): Buffer
   }
 }
 
-function parse(text: string): unknown {
+/** Before parsing, which cannot be paused and takes time and memory for each value. */
+function* checkShape(text: string, maxValues: number): Steps {
   let depth = 0;
+  let values = 0;
+  let tokens = 0;
   for (const token of jsonTokens(text)) {
+    const opens = token === '{' || token === '[';
     if (token === '}' || token === ']') depth--;
-    if ((token === '{' || token === '[') && ++depth > MAX_DEPTH) {
+    if (opens && ++depth > MAX_DEPTH) {
       throw invalid('depth', `must not nest deeper than ${MAX_DEPTH} levels`);
     }
+    if ((opens || token === ',') && ++values > maxValues) {
+      throw new TooLarge(
+        `the request has more than ${maxValues} JSON values; send less at once, or ask the operator to raise tenant_limits.max_request_values`,
+      );
+    }
+    if (++tokens % TOKENS_A_STEP === 0) yield;
   }
+  if (tokens > TOKENS_A_STEP) yield;
+}
+
+function parse(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {

@@ -2,6 +2,7 @@ import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import type { Caller } from '#accounts';
 import { InvalidData, Unauthenticated, isRecord, readTimestamp, type PageRequest } from '#core';
+import type { Admission } from './admission.js';
 
 const DEFAULT_PAGE_SIZE = 50;
 const MAX_PAGE_SIZE = 1000;
@@ -21,6 +22,8 @@ declare module 'fastify' {
   interface FastifyRequest {
     /** `null` on a public route. */
     caller: Caller | null;
+    /** `null` on a publish. */
+    admission: Admission | null;
     /** The JSON as it was sent, envelope included, for what must keep every digit. */
     bodyText?: string;
   }

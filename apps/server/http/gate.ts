@@ -2,9 +2,12 @@ import type { IncomingMessage } from 'node:http';
 import type { FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fastify';
 import type { Accounts, Authenticator, Caller } from '#accounts';
 import { Forbidden, InvalidData, NotFound, Unauthenticated, Unavailable, isRecord } from '#core';
+import { ANONYMOUS, tenantOf, type NodeResources } from '#core';
+import type { Configuration } from '#config';
 import type { Replica } from '#store';
 import { looksBelow, refusalOf, secretOf } from './access.js';
-import { readBody, type Body } from './body.js';
+import { Admission } from './admission.js';
+import { readBody, type Body, type BodyLimits } from './body.js';
 import { MethodNotAllowed } from './errors.js';
 import { METHODS, type Method, type RouteSpec } from './route.js';
 
@@ -15,18 +18,21 @@ export interface GateParts {
   accounts: Accounts;
   authenticator: Authenticator;
   replica: Replica;
+  resources: NodeResources;
+  configuration: Pick<Configuration, 'limitsOf'>;
 }
 
 /** What every request goes through before its handler: who calls, which verb, may they, the body. */
 export class Gate {
   private closed = false;
   private started?: Promise<void>;
-  /** The bodies of tunnelled requests, which were read before they were routed again. */
-  private readonly bodies = new WeakMap<IncomingMessage, Body>();
+  /** Tunnelled requests, which were admitted and read before they were routed again. */
+  private readonly tunnels = new WeakMap<IncomingMessage, { body: Body; admission: Admission }>();
 
   constructor(
     private readonly parts: GateParts,
-    private readonly servesApi = true,
+    private readonly servesApi: boolean,
+    private readonly requestTimeoutMs: number,
   ) {}
 
   /** Requests wait for `started`, and are refused if it fails. */
@@ -43,9 +49,17 @@ export class Gate {
     if (this.closed) throw new Unavailable('the server is stopping; try again');
   }
 
+  admissionOf(caller: Caller | null, reply: FastifyReply): Admission {
+    const { accounts, resources } = this.parts;
+    const tenantId = caller
+      ? tenantOf(caller.accountId, accounts.ancestors(caller.accountId))
+      : ANONYMOUS;
+    return new Admission(tenantId, resources, reply, this.requestTimeoutMs);
+  }
+
   onRequest(request: FastifyRequest, reply: FastifyReply, done: HookHandlerDoneFunction): void {
     if (this.admitsAtOnce(request)) return done();
-    this.admit(request).then((verb) => {
+    this.admit(request, reply).then((verb) => {
       if (verb === undefined) return done();
       // Routed again from the top, so it is authorized as the method that it stands for.
       reply.hijack();
@@ -66,7 +80,7 @@ export class Gate {
   }
 
   /** Answers with a method if the request tunnels one. */
-  private async admit(request: FastifyRequest): Promise<Method | undefined> {
+  private async admit(request: FastifyRequest, reply: FastifyReply): Promise<Method | undefined> {
     await this.started;
     const queryVerb = tunnelled(request, queryVerbOf(request));
     if (queryVerb) return queryVerb;
@@ -83,17 +97,23 @@ export class Gate {
     const refusal = caller && route && this.refusal(request, caller, route);
     request.caller = caller;
     if (refusal && (!isPost || route.rawBody)) throw refusal;
+    // The intake admits publishes.
+    if (route?.permission === 'publish' && route.rawBody) return undefined;
+
+    const tunnel = this.tunnels.get(request.raw);
+    const admission = (request.admission = tunnel?.admission ?? this.admissionOf(caller, reply));
+    // Strangers share one name, so a bound on their requests would let one shut out every login.
+    if (caller) await admission.takePlace();
     if (route?.rawBody) return undefined;
 
-    const maxBytes = caller ? MAX_BODY_BYTES : MAX_PUBLIC_BODY_BYTES;
     const body =
-      this.bodies.get(request.raw) ??
-      (await readBody(request.raw, maxBytes).catch((error: unknown) => {
+      tunnel?.body ??
+      (await readBody(request.raw, this.bodyLimitsOf(caller), admission).catch((error: unknown) => {
         throw refusal ?? error;
       }));
     const verb = tunnelled(request, body.verb);
     if (verb) {
-      this.bodies.set(request.raw, body);
+      this.tunnels.set(request.raw, { body, admission });
       return verb;
     }
     if (refusal) throw refusal;
@@ -101,6 +121,12 @@ export class Gate {
     request.body = body.data;
     request.bodyText = body.text;
     return undefined;
+  }
+
+  private bodyLimitsOf(caller: Caller | null): BodyLimits {
+    if (!caller) return { maxBytes: MAX_PUBLIC_BODY_BYTES };
+    const limits = this.parts.configuration.limitsOf(caller.accountId);
+    return { maxBytes: MAX_BODY_BYTES, maxValues: limits?.max_request_values };
   }
 
   private async identify(request: FastifyRequest): Promise<Caller> {

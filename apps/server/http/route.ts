@@ -4,6 +4,7 @@ import type { FastifyInstance, RouteHandlerMethod } from 'fastify';
 import type { Permission } from '#accounts';
 import type { Schema } from '#core';
 import type { SchemaName } from '../openapi/schemas.js';
+import { Call } from './call.js';
 
 export const METHODS = ['GET', 'PUT', 'POST', 'PATCH', 'DELETE'] as const;
 export type Method = (typeof METHODS)[number];
@@ -75,9 +76,25 @@ export function Route(route: RouteSpec): MethodDecorator {
   // Nest takes one method. `RouteTable` adds the others.
   const method = typeof route.method === 'string' ? route.method : route.method[0];
   return applyDecorators(
+    // First, because the others keep their metadata on the function that this puts in place.
+    InTenantsTurn,
     RequestMapping({ path: route.path, method: RequestMethod[method] }),
     RouteConfig({ route }),
   );
+}
+
+function InTenantsTurn(
+  _target: object,
+  _key: string | symbol,
+  descriptor: PropertyDescriptor,
+): void {
+  const handler: unknown = descriptor.value;
+  if (typeof handler !== 'function') return;
+  descriptor.value = function (this: unknown, ...args: unknown[]): unknown {
+    const run = (): unknown => Reflect.apply(handler, this, args);
+    const admission = args[0] instanceof Call ? args[0].request.admission : null;
+    return admission ? admission.handle(run) : run();
+  };
 }
 
 /** A route without Nest's cost per request. It is authorized and its errors are sent like any. */

@@ -43,6 +43,7 @@ export function createFastify(
   }
   server.decorate('envelope', envelopeFor(node, clock));
   server.decorateRequest('caller', null);
+  server.decorateRequest('admission', null);
   server.decorateRequest('receivedAt', 0);
   server.decorateRequest('isLogged', false);
   const logsAll = logLevel === 'debug' || logLevel === 'trace';

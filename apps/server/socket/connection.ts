@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { RawData, WebSocket } from 'ws';
-import type { Authenticator, Caller } from '#accounts';
+import type { Accounts, Authenticator, Caller } from '#accounts';
 import { DomainError, Forbidden, InvalidData, Unauthenticated, errorMessage } from '#core';
 import { decodeText, isRecord, validator, withoutNulls } from '#core';
 import type { Cancel, Clock, Logger } from '#core';
@@ -8,9 +8,12 @@ import schema from '#schemas/socket-message.json' with { type: 'json' };
 import type { Replica } from '#store';
 import type { Action, SocketSession } from './action.js';
 import { SendBuffer } from './send-buffer.js';
+import { ANONYMOUS, RateLimited, tenantOf, type NodeResources, type Reservation } from '#core';
+import type { SocketQuota } from './socket-quota.js';
 
 export const GOING_AWAY = 1001;
 const POLICY_VIOLATION = 1008;
+const TRY_AGAIN_LATER = 1013;
 /** For the other side to answer a close. */
 const CLOSE_GRACE_MS = 1000;
 const MAX_LOGIN_MS = 10_000;
@@ -19,6 +22,9 @@ export interface ConnectionParts {
   actions: ReadonlyMap<string, Action>;
   authenticator: Authenticator;
   replica: Replica;
+  accounts: Pick<Accounts, 'ancestors'>;
+  resources: NodeResources;
+  quota: SocketQuota;
   /** Between pings. It also shortens the time to authenticate. */
   patienceMs: number;
   clock: Clock;
@@ -36,6 +42,10 @@ const readMessage = validator<Message>(schema);
 /** One client: its messages in turn, its credential, and its end. */
 export class Connection implements SocketSession {
   isOpen = true;
+  tenantId = ANONYMOUS;
+  private place: Reservation;
+  /** It found no room, and is closed once it has been told. */
+  private isTurnedAway = false;
   private readonly sendBuffer: SendBuffer;
   private readonly inbox: RawData[] = [];
   private readonly cleanUps: (() => unknown)[] = [];
@@ -51,7 +61,10 @@ export class Connection implements SocketSession {
     readonly clientIp: string,
     private readonly parts: ConnectionParts,
   ) {
-    this.sendBuffer = new SendBuffer(socket, stream);
+    this.sendBuffer = new SendBuffer(socket, stream, parts.resources);
+    this.place = parts.quota.open(() =>
+      this.close(TRY_AGAIN_LATER, 'too many sockets have sent no auth_token'),
+    );
     socket.on('message', (bytes) => {
       if (this.isOpen && this.inbox.push(bytes) === 1) void this.answerInTurn();
     });
@@ -68,9 +81,11 @@ export class Connection implements SocketSession {
     return this.shown;
   }
 
-  offer(message: () => Buffer | string): void {
-    this.sendBuffer.offer(message);
+  offer(bytes: number, message: () => Buffer | string): void {
+    this.sendBuffer.offer(bytes, message);
   }
+
+  readonly drop = (count: number): void => this.sendBuffer.drop(count);
 
   onClose(cleanUp: () => unknown): void {
     if (this.isOpen) this.cleanUps.push(cleanUp);
@@ -95,6 +110,7 @@ export class Connection implements SocketSession {
 
   private end(): void {
     this.isOpen = false;
+    this.parts.quota.close(this.place);
     this.cancelDeadline?.();
     this.cancelPing?.();
     for (const cleanUp of this.cleanUps.splice(0)) void this.run(cleanUp);
@@ -113,6 +129,7 @@ export class Connection implements SocketSession {
     this.socket.pause();
     for (let bytes; this.isOpen && (bytes = this.inbox[0]); this.inbox.shift()) {
       this.sendBuffer.send(JSON.stringify(await this.answer(bytes)));
+      if (this.isTurnedAway) this.close(TRY_AGAIN_LATER, 'too many sockets are open');
       await this.sendBuffer.room();
     }
     this.socket.resume();
@@ -121,7 +138,7 @@ export class Connection implements SocketSession {
   private async answer(bytes: RawData): Promise<object> {
     let head: object = { action: 'reply' };
     try {
-      const parsed = parse(bytes);
+      const parsed = await this.inTurn(() => parse(bytes));
       const id = isRecord(parsed) ? parsed.request_id : undefined;
       if (typeof id === 'string' || typeof id === 'number') head = { ...head, request_id: id };
       return {
@@ -141,7 +158,26 @@ export class Connection implements SocketSession {
       throw InvalidData.at('action', 'enum', `must be one of ${[...actions.keys()].join(', ')}`);
     }
     if (secret !== undefined) await this.authenticate(secret);
-    return act(this, withoutNulls(data ?? {}));
+    return this.inTurn(() => act(this, withoutNulls(data ?? {})));
+  }
+
+  private inTurn<T>(work: () => T): T | Promise<T> {
+    return this.parts.resources.scheduler.call(this.tenantId, work);
+  }
+
+  /** From now on the socket counts as the caller's tenant's. */
+  private takePlace({ accountId }: Caller): void {
+    const { accounts, quota } = this.parts;
+    if (!this.isOpen) return;
+    const tenantId = tenantOf(accountId, accounts.ancestors(accountId));
+    try {
+      this.place = quota.logIn(this.place, tenantId);
+    } catch (error) {
+      this.isTurnedAway = error instanceof RateLimited;
+      throw error;
+    }
+    this.tenantId = tenantId;
+    this.sendBuffer.chargeTo(tenantId);
   }
 
   /** A later credential takes over if it allows all that the socket may already have begun. */
@@ -154,6 +190,7 @@ export class Connection implements SocketSession {
     if (this.shown && !covers(caller, this.shown)) {
       throw new Forbidden('this socket has another account or more permissions; open a new one');
     }
+    if (!this.shown) this.takePlace(caller);
     this.shown = caller;
     this.cancelDeadline?.();
     const { token } = caller.credential;

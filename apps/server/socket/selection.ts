@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { Accounts, Caller } from '#accounts';
 import {
   Forbidden,
@@ -24,11 +25,15 @@ interface SubscriptionData {
 export interface Selection {
   /** The same for the same request, whatever the order of its keys. */
   id: string;
+  /** The length of its bindings as JSON. */
+  size: number;
   subscribedKey: string;
   subscriptionKey: string;
   bindings: Binding[];
 }
 
+/** What the bindings of one message have in common is compiled for each of them. */
+const MAX_REPEATED_LENGTH = 512 * 1024;
 const MATCH = 'match';
 const KEY = /^edr\.([^.]+)\.([^.]+)\.(.+)$/;
 const validate = validator<SubscriptionData>(schema);
@@ -42,10 +47,22 @@ export function readSelections(data: unknown, caller: Caller, accounts: Accounts
     throw InvalidData.at('binding', 'required', mend);
   }
   const common = checkBinding(rest);
+  const copies = Array.isArray(match) ? match.length : keys.length;
+  if (copies * JSON.stringify(common).length > MAX_REPEATED_LENGTH) {
+    const message = `is too large to repeat for ${copies} bindings; subscribe to fewer at once`;
+    throw InvalidData.at(common.filter ? 'filter' : 'event_type', 'maxSize', message);
+  }
   const select = (subscribedKey: string, subscriptionKey: string, own: Binding[]): Selection => {
     const confined = own.map((each) => confine({ ...common, ...each }, caller, accounts));
-    const id = JSON.stringify([subscribedKey, confined.map((it) => Object.entries(it).sort())]);
-    return { id, subscribedKey, subscriptionKey, bindings: confined };
+    const sorted = confined.map((it) => Object.entries(it).sort(([a], [b]) => (a < b ? -1 : 1)));
+    const text = JSON.stringify([subscribedKey, sorted]);
+    return {
+      id: hash('sha256', text, 'base64'),
+      size: text.length,
+      subscribedKey,
+      subscriptionKey,
+      bindings: confined,
+    };
   };
   if (match) {
     const own = within(MATCH, () =>

@@ -6,6 +6,7 @@ import type { Settings } from '../settings.js';
 import { socketActions } from './actions.js';
 import { clientAddress } from './client-address.js';
 import { Connection, GOING_AWAY } from './connection.js';
+import { SocketQuota } from './socket-quota.js';
 
 const MAX_MESSAGE_BYTES = 64 * 1024;
 
@@ -18,9 +19,20 @@ export function serveSockets(
   clock: Clock,
 ): () => void {
   if (!roles.includes('api')) return () => undefined;
-  const { authenticator, replica } = runtime;
+  const { authenticator, replica, accounts, resources, configuration } = runtime;
+  const quota = new SocketQuota(resources, (id) => configuration.limitsOf(id)?.max_sockets);
   const actions = new Map(Object.entries(socketActions(runtime)));
-  const parts = { actions, authenticator, replica, patienceMs, clock, logger };
+  const parts = {
+    actions,
+    authenticator,
+    replica,
+    accounts,
+    resources,
+    quota,
+    patienceMs,
+    clock,
+    logger,
+  };
   const connections = new Set<Connection>();
   const sockets = new WebSocketServer({
     noServer: true,

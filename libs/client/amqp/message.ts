@@ -2,7 +2,9 @@ import {
   decodeText,
   gregorianSeconds,
   isoTime,
+  parsedBodyOf,
   readPublishRequest,
+  runToEnd,
   type Conditions,
   type EdrEvent,
 } from '#core';
@@ -17,7 +19,8 @@ export function selectEvent(content: Buffer, bindings: Conditions[]): LiveEvent 
   const text = decodeText(content);
   const fields = parseObject(text);
   const [input] = readPublishRequest(text, UNLIMITED).inputs;
-  if (!fields || !input || !isObject(input.parsedBody)) throw new EdrError('it is not one event');
+  const body = input && parseObject(input.body);
+  if (!fields || !input || !isObject(body)) throw new EdrError('it is not one event');
   const tree = fields['Account-Tree'] ?? fields.account_tree;
   const publisher = fields['Publisher-ID'] ?? fields.publisher_id;
   // Other publishers on the exchange, such as Kazoo, leave out what the relay always sets.
@@ -32,7 +35,8 @@ export function selectEvent(content: Buffer, bindings: Conditions[]): LiveEvent 
     timestamp: input.timestamp ?? Date.now(),
   };
   const top = event.accountTree[0] ?? event.accountId;
-  if (bindings.every((binding) => binding.failure(event, input.parsedBody, top))) return undefined;
+  const parsed = parsedBodyOf(input.body);
+  if (bindings.every((it) => runToEnd(it.failure(event, parsed, top)))) return undefined;
   return liveEvent(
     {
       id: event.id,
@@ -47,7 +51,7 @@ export function selectEvent(content: Buffer, bindings: Conditions[]): LiveEvent 
       account_tree: [...event.accountTree],
       publisher_id: event.publisherId,
       node: event.node,
-      body: input.parsedBody,
+      body,
     },
     text,
   );

@@ -24,6 +24,8 @@ export interface ReservationRequest {
    * sooner than one that has little, so it cannot take all of its tenant's share.
    */
   held?: number;
+  /** A cap on what the tenant holds in all, however much is free. */
+  most?: number;
 }
 
 export interface WaitLimit {
@@ -76,11 +78,11 @@ export class FairBudget {
   }
 
   /** Whether the request is within its tenant's share, whoever is waiting. */
-  fits({ tenantId, amount, held = 0 }: ReservationRequest): boolean {
+  fits({ tenantId, amount, held = 0, most = Infinity }: ReservationRequest): boolean {
     const counted = this.counted(amount);
     const after = (this.holdings.get(tenantId) ?? 0) + counted;
     const weighted = tenantId === OPERATOR ? after / OPERATOR_WEIGHT : after;
-    return weighted + held <= this.capacity - this.total - counted;
+    return after <= most && weighted + held <= this.capacity - this.total - counted;
   }
 
   /** Nothing if it does not fit. It goes ahead of those that wait. */

@@ -11,11 +11,11 @@ export type Capacities = Record<BudgetedResource, number>;
 /** Of a whole node. A tenant alone may hold half of each. */
 export const DEFAULT_CAPACITIES: Capacities = {
   /** Requests in progress, other than publishes. */
-  requests: 256,
+  requests: 1024,
   /** Request bodies, from before they are read until they are stored. */
   request_bytes: 96 * MIB,
-  /** Publishes whose lists of destinations are too long to count as request bytes. */
-  large_publishes: 4,
+  /** Publishes that have outgrown their tenant's share of `request_bytes`. */
+  large_publishes: 8,
   /** Writes of new events that are on their way, in estimated microseconds of the store's time. */
   store_writes: 60_000,
   /** Claims and other reads that are on their way, likewise. */
@@ -30,7 +30,7 @@ export const DEFAULT_CAPACITIES: Capacities = {
   connections: 4096,
   /** Open WebSockets. */
   sockets: 10_000,
-  /** Messages that wait to be read from WebSockets. */
+  /** The subscriptions of WebSockets, and the messages that wait to be read from them. */
   socket_bytes: 48 * MIB,
   /** Events that wait to be matched against live subscriptions. */
   live_bytes: 32 * MIB,

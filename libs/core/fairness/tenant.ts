@@ -4,6 +4,9 @@
  */
 export const OPERATOR = 'operator';
 
+/** Stands for all callers that have shown no credentials. */
+export const ANONYMOUS = 'anonymous';
+
 /** `ancestors` are the account's, master first, or `undefined` if it is not registered. */
 export function tenantOf(accountId: string, ancestors: readonly string[] | undefined): string {
   if (!ancestors || ancestors.length === 0) return OPERATOR;

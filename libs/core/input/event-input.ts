@@ -22,8 +22,6 @@ export interface EventInput {
   timestamp?: number;
   /** The producer's JSON text without whitespace between tokens. */
   body: string;
-  /** For filters only: parsing has rounded its large numbers. */
-  parsedBody: unknown;
 }
 
 interface Fields {
@@ -109,7 +107,6 @@ function inputOf(fields: Fields, body: string, place?: string): EventInput {
     node: fields.node,
     timestamp: time === undefined ? time : (readTimestamp(time) ?? refuse(timeField, 'format')),
     body,
-    parsedBody: fields.body,
   };
 }
 

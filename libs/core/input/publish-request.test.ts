@@ -43,7 +43,6 @@ test('reads both spellings, with null as absent and the fields of Kazoo ignored'
     severity: 'warning',
     verbosity: 'fatal',
     body: '{"a":1}',
-    parsedBody: { a: 1 },
   });
   expect(readOne({})).toMatchObject({ appName: 'unknown', severity: 'ok', verbosity: 'info' });
 });
@@ -177,24 +176,40 @@ describe('bodies', () => {
     const property = fc.property(request, ({ text, body }) => {
       const input = read(text).inputs.at(-1);
       expect(input.body).toBe(body);
-      expect(JSON.stringify(input.parsedBody)).toBe(JSON.stringify(JSON.parse(body)));
     });
     fc.assert(property, { seed: 1, numRuns: 500 });
   });
+
+  function parsedEvents(text) {
+    try {
+      const whole = JSON.parse(text);
+      return [whole.data ?? whole].flat();
+    } catch {
+      // Values one after another: each ends where the text up to there first parses.
+      for (let end = text.indexOf('}') + 1; end > 0; end = text.indexOf('}', end) + 1) {
+        try {
+          return [JSON.parse(text.slice(0, end)), ...parsedEvents(text.slice(end))];
+        } catch {
+          continue;
+        }
+      }
+      throw new Error('what was accepted is not JSON');
+    }
+  }
 
   test('of a damaged request are refused, or agree with what was parsed', () => {
     const damage = fc.constantFrom('', ...'{}[]",:\\ 1\n\0');
     const property = fc.property(request, fc.nat(), damage, ({ text }, spot, char) => {
       const at = spot % text.length;
+      const damaged = text.slice(0, at) + char + text.slice(at + 1);
       let inputs;
       try {
-        ({ inputs } = read(text.slice(0, at) + char + text.slice(at + 1)));
+        ({ inputs } = read(damaged));
       } catch (error) {
         return error instanceof InvalidData;
       }
-      return inputs.every(
-        ({ body, parsedBody }) => JSON.stringify(JSON.parse(body)) === JSON.stringify(parsedBody),
-      );
+      const bodies = parsedEvents(damaged).map((event) => event.body ?? event.Body);
+      expect(inputs.map(({ body }) => JSON.parse(body))).toEqual(bodies);
     });
     fc.assert(property, { seed: 1, numRuns: 1000 });
   });

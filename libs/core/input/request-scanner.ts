@@ -1,6 +1,8 @@
 import { InvalidData, ROOT_PATH, TooLarge, errorMessage } from '../errors.js';
-import { compactJson, endOfString, isJsonSpace } from '../json/tokens.js';
+import type { Steps } from '../fairness/steps.js';
+import { isJsonSpace } from '../json/tokens.js';
 import { lineAt } from '../text.js';
+import { pastString } from '../json/pieces.js';
 
 export interface EventLimits {
   max_event_bytes: number;
@@ -8,15 +10,19 @@ export interface EventLimits {
   max_depth: number;
 }
 
-/** Where a JSON value lies in a request, and the parts of it that may be events or a body. */
-export interface Outline {
+/** Where a JSON value lies in a request. */
+export interface Span {
   start: number;
   end: number;
   /** Whitespace characters between its tokens. */
   spaces: number;
-  /** Of an object: the text of its body, in either spelling, or nothing if that is `null`. */
-  body?: string;
-  kazooBody?: string;
+}
+
+/** A value, and the parts of it that may be events or a body. */
+export interface Outline extends Span {
+  /** Of an object: its body, in either spelling, or nothing if that is not an object. */
+  body?: Span;
+  kazooBody?: Span;
   /** Of an envelope. */
   data?: Outline;
   /** Of a list of events. */
@@ -25,6 +31,11 @@ export interface Outline {
 
 /** What a value may be: a whole request, what an envelope holds, or only an event. */
 type Role = 'request' | 'data' | 'event';
+
+const CHARACTERS_A_STEP = 64 * 1024;
+
+const SPACES = /[ \t\n\r]*/y;
+const LITERAL = /[^,}\]\0- ]*/y;
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
@@ -43,6 +54,9 @@ export class RequestScanner {
   private at = 0;
   private spaces = 0;
   private place = ROOT_PATH;
+  /** Of the brackets that are open in the value being skipped. */
+  private depth = 0;
+  private stepEnd = CHARACTERS_A_STEP;
 
   constructor(
     private readonly text: string,
@@ -57,49 +71,63 @@ export class RequestScanner {
   }
 
   /** Scans the next value. `line` names it in refusals, if it is known to be a line. */
-  scan(line?: string): Outline {
+  scan(line?: string, role: Role = 'request'): Steps<Outline> {
     this.place = line ?? ROOT_PATH;
-    return this.value('request');
+    return this.value(role);
   }
 
-  private value(role: Role): Outline {
+  private *value(role: Role): Steps<Outline> {
     const first = this.peek();
     const { at: start, spaces } = this;
     const outline: Outline = { start, end: start, spaces: 0 };
-    if (first === OPEN_OBJECT) this.members(outline, role);
-    else if (first === OPEN_LIST && role !== 'event') outline.items = this.items();
-    else this.skipValue();
+    if (first === OPEN_OBJECT) yield* this.members(outline, role);
+    else if (first === OPEN_LIST && role !== 'event') outline.items = yield* this.items();
+    else while (!this.skipSome()) yield;
     outline.end = this.at;
     outline.spaces = this.spaces - spaces;
     return outline;
   }
 
-  private members(outline: Outline, role: Role): void {
+  private *members(outline: Outline, role: Role): Steps {
     this.at++;
     if (this.take(CLOSE_OBJECT)) return;
     do {
+      if (this.endsStep()) yield;
       const key = this.key();
-      if (key === 'body') outline.body = this.body();
-      else if (key === 'Body') outline.kazooBody = this.body();
-      else if (key === 'data' && role === 'request') outline.data = this.value('data');
-      else this.skipValue();
+      if (key === 'data' && role === 'request') {
+        outline.data = yield* this.value('data');
+        continue;
+      }
+      const first = this.peek();
+      const { at: start, spaces } = this;
+      while (!this.skipSome()) yield;
+      if (key !== 'body' && key !== 'Body') continue;
+      const span = { start, end: this.at, spaces: this.spaces - spaces };
+      outline[key === 'body' ? 'body' : 'kazooBody'] = first === OPEN_OBJECT ? span : undefined;
     } while (this.take(COMMA));
     if (!this.take(CLOSE_OBJECT)) throw this.expected('a comma or }');
   }
 
-  private items(): Outline[] {
+  private *items(): Steps<Outline[]> {
     const items: Outline[] = [];
     const outer = this.place;
     this.at++;
     if (this.take(CLOSE_LIST)) return items;
     do {
+      if (this.endsStep()) yield;
       checkBatchSize(items.length + 1, this.limits);
       if (outer === ROOT_PATH) this.place = String(items.length);
-      items.push(this.value('event'));
+      items.push(yield* this.value('event'));
     } while (this.take(COMMA));
     if (!this.take(CLOSE_LIST)) throw this.expected('a comma or ]');
     this.place = outer;
     return items;
+  }
+
+  private endsStep(): boolean {
+    if (this.at < this.stepEnd) return false;
+    this.stepEnd = this.at + CHARACTERS_A_STEP;
+    return true;
   }
 
   private key(): unknown {
@@ -111,27 +139,21 @@ export class RequestScanner {
     return key.includes('\\') ? parseJson(`"${key}"`, this.place) : key;
   }
 
-  private body(): string | undefined {
+  /** Moves through a value, and tells whether it has reached the end. If not, call it again. */
+  private skipSome(): boolean {
+    if (this.depth > 0) return this.skipSomeNested();
     const first = this.peek();
-    const { at: start, spaces } = this;
-    this.skipValue();
-    if (first !== OPEN_OBJECT) return undefined;
-    const text = this.text.slice(start, this.at);
-    return this.spaces === spaces ? text : compactJson(text);
-  }
-
-  private skipValue(): void {
-    const first = this.peek();
+    if (first === OPEN_OBJECT || first === OPEN_LIST) return this.skipSomeNested();
     if (first === QUOTE) this.at = this.pastString(this.at);
-    else if (first === OPEN_OBJECT || first === OPEN_LIST) this.skipNested();
     else this.skipLiteral();
+    return true;
   }
 
-  private skipNested(): void {
+  private skipSomeNested(): boolean {
     const { text, limits } = this;
-    let { at } = this;
-    let depth = 0;
-    while (at < text.length) {
+    let { at, depth } = this;
+    const end = Math.min(text.length, at + CHARACTERS_A_STEP);
+    while (at < end) {
       const code = text.charCodeAt(at);
       at = code === QUOTE ? this.pastString(at) : at + 1;
       if (code === OPEN_OBJECT || code === OPEN_LIST) {
@@ -143,20 +165,24 @@ export class RequestScanner {
       }
     }
     this.at = at;
-    if (depth > 0) throw this.expected('a closing bracket');
+    this.depth = depth;
+    if (depth > 0 && at >= text.length) throw this.expected('a closing bracket');
+    return depth === 0;
   }
 
   private skipLiteral(): void {
-    const start = this.at;
-    for (; this.at < this.text.length; this.at++) {
-      const code = this.text.charCodeAt(this.at);
-      if (code === COMMA || code === CLOSE_OBJECT || code === CLOSE_LIST || code <= 0x20) break;
-    }
-    if (this.at === start) throw this.expected('a value');
+    if (this.skip(LITERAL) === 0) throw this.expected('a value');
+  }
+
+  /** Returns how many characters that was. */
+  private skip(pattern: RegExp): number {
+    const start = (pattern.lastIndex = this.at);
+    if (pattern.test(this.text)) this.at = pattern.lastIndex;
+    return this.at - start;
   }
 
   private pastString(start: number): number {
-    const end = endOfString(this.text, start);
+    const end = pastString(this.text, start);
     if (end !== -1) return end;
     this.at = start;
     throw this.expected('a closing quote for the text');
@@ -164,11 +190,8 @@ export class RequestScanner {
 
   /** The next character that is not whitespace. */
   private peek(): number {
-    for (; this.at < this.text.length; this.at++, this.spaces++) {
-      const code = this.text.charCodeAt(this.at);
-      if (!isJsonSpace(code)) return code;
-    }
-    return -1;
+    if (isJsonSpace(this.text.charCodeAt(this.at))) this.spaces += this.skip(SPACES);
+    return this.at < this.text.length ? this.text.charCodeAt(this.at) : -1;
   }
 
   private take(code: number): boolean {
@@ -203,6 +226,6 @@ export function parseJson(text: string, place: string): unknown {
   }
 }
 
-function notJson(place: string, reason: string): InvalidData {
+export function notJson(place: string, reason: string): InvalidData {
   return InvalidData.at(place, 'json', `is not valid JSON: ${reason}`);
 }

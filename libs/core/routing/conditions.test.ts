@@ -1,11 +1,15 @@
+import fc from 'fast-check';
 import { MASTER, anEvent } from '../../../test/support/events.js';
 import { Conditions, checkBindings } from './conditions.js';
 import { InvalidData } from '../errors.js';
 import { VERBOSITIES } from '../levels.js';
+import { runToEnd } from '../fairness/steps.js';
+import { parsedBodyOf } from '../parsed-body.js';
 
 const failure = (binding, fields = {}, owner = MASTER) => {
   const event = anEvent(fields);
-  return new Conditions(checkBindings([binding])[0]).failure(event, JSON.parse(event.body), owner);
+  const conditions = new Conditions(checkBindings([binding])[0]);
+  return runToEnd(conditions.failure(event, parsedBodyOf(event.body), owner));
 };
 
 describe('checking bindings', () => {
@@ -108,4 +112,27 @@ describe('filters', () => {
     expect(failure(binding, event, MASTER)).toBeUndefined();
     expect(failure(binding, event, 'tenant')).toBe('filter');
   });
+});
+
+test('finds a long text exactly where String.includes does', () => {
+  const runs = fc.array(fc.constantFrom('a'.repeat(50), 'ab', 'b'), {
+    minLength: 4,
+    maxLength: 40,
+  });
+  let found = 0;
+  const property = fc.property(
+    runs,
+    fc.nat(300),
+    fc.nat(200),
+    fc.boolean(),
+    (parts, at, size, flip) => {
+      const text = parts.join('');
+      const value = (flip ? 'b' : '') + text.slice(at, at + 129 + size);
+      const filter = { field: 'body.text', op: 'contains', value };
+      found += Number(value.length > 128 && text.includes(value));
+      return !failure({ filter }, { body: JSON.stringify({ text }) }) === text.includes(value);
+    },
+  );
+  fc.assert(property, { seed: 1, numRuns: 500 });
+  expect(found).toBeGreaterThan(20);
 });

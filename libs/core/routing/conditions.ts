@@ -2,7 +2,9 @@ import bindingSchema from '#schemas/binding.json' with { type: 'json' };
 import type { Binding } from './binding.js';
 import { InvalidData, within } from '../errors.js';
 import { eventSeenBy, type EdrEvent } from '../event.js';
-import { compileFilter, type EventTest } from './filter.js';
+import type { Steps } from '../fairness/steps.js';
+import { compileFilter, passes, type CompiledFilter } from './filter.js';
+import type { ParsedBody } from '../parsed-body.js';
 import { SEVERITY_SCALE, VERBOSITY_SCALE, levelBit, levelMask } from './level-masks.js';
 import { isRecord } from '../records.js';
 import { validator } from '../validation.js';
@@ -70,7 +72,7 @@ export class Conditions {
   readonly types?: { exact: ReadonlySet<string>; prefixes: readonly string[] };
   readonly severities: number;
   readonly verbosities: number;
-  private readonly filter?: EventTest;
+  private readonly filter: CompiledFilter;
 
   constructor(binding: Binding) {
     const { severity = 'ok', verbosity = 'info', event_type: types, filter } = binding;
@@ -80,20 +82,34 @@ export class Conditions {
     this.types = types === undefined ? undefined : typesOf(types);
     this.severities = levelMask(SEVERITY_SCALE, severity, binding.exact_severity ?? false);
     this.verbosities = levelMask(VERBOSITY_SCALE, verbosity, binding.exact_verbosity ?? false);
-    this.filter = filter === undefined ? undefined : within('filter', () => compileFilter(filter));
+    this.filter = filter === undefined || within('filter', () => compileFilter(filter));
+  }
+
+  get hasFilter(): boolean {
+    return this.filter !== true;
   }
 
   /**
-   * The first condition that the event fails, or nothing if the binding matches. `body` is the
-   * parsed body. `ownerId` owns the binding, which cannot see outside that account's subtree.
+   * The first condition that the event fails, or nothing if the binding matches. `ownerId` owns
+   * the binding, which cannot see outside that account's subtree.
    */
-  failure(event: EdrEvent, body: unknown, ownerId: string): ConditionName | undefined {
+  *failure(event: EdrEvent, body: ParsedBody, ownerId: string): Steps<ConditionName | undefined> {
+    const failure = this.metadataFailure(event, ownerId);
+    if (failure || !this.hasFilter) return failure;
+    return (yield* this.passesFilter(event, body, ownerId)) ? undefined : 'filter';
+  }
+
+  passesFilter(event: EdrEvent, body: ParsedBody, ownerId: string): Steps<boolean> {
+    return passes(this.filter, eventSeenBy(event, ownerId), body);
+  }
+
+  /** Like `failure`, for all conditions but the filter. */
+  metadataFailure(event: EdrEvent, ownerId: string): ConditionName | undefined {
     if (!(this.severities & levelBit(SEVERITY_SCALE, event.severity))) return 'severity';
     if (!(this.verbosities & levelBit(VERBOSITY_SCALE, event.verbosity))) return 'verbosity';
     if (!this.takesAccount(event, ownerId)) return 'account_id';
     if (this.apps && !this.apps.has(event.appName)) return 'app_name';
     if (!this.takesType(event.eventType)) return 'event_type';
-    if (this.filter && !this.filter(eventSeenBy(event, ownerId), body)) return 'filter';
     return undefined;
   }
 

@@ -1,134 +1,76 @@
-import type { Filter, FilterOperator } from './binding.js';
 import { InvalidData, ROOT_PATH, within } from '../errors.js';
 import type { EdrEvent } from '../event.js';
-import { compileField } from '../fields.js';
-import { SEVERITY_SCALE, VERBOSITY_SCALE, type Scale } from './level-masks.js';
-import { isRecord } from '../records.js';
-import { readTimestamp } from '../timestamp.js';
+import type { Steps } from '../fairness/steps.js';
+import type { ParsedBody } from '../parsed-body.js';
+import type { Filter } from './binding.js';
+import { compileComparison, type EventTest } from './comparison.js';
 
-/** `body` is the event's body, parsed. */
-export type EventTest = (event: EdrEvent, body: unknown) => boolean;
+/** A filter as a graph of tests, so that it can be paused between any two. */
+export type CompiledFilter = boolean | Decision;
 
-type Comparison = Extract<Filter, { field: unknown }>;
-type ValueTest = (found: unknown) => boolean;
+interface Decision {
+  test: EventTest;
+  ifTrue: CompiledFilter;
+  ifFalse: CompiledFilter;
+}
+
+/** Builds a part of the graph, given where each of its results leads. */
+type Link = (ifTrue: CompiledFilter, ifFalse: CompiledFilter) => CompiledFilter;
 
 const FORMS = ['field', 'all', 'any', 'not'];
-const SCALES = new Map<string, Scale>([
-  ['severity', SEVERITY_SCALE],
-  ['verbosity', VERBOSITY_SCALE],
-]);
 
 /** Throws `InvalidData` for the mistakes that the schema lets through. */
-export function compileFilter(filter: Filter): EventTest {
-  if (typeof filter === 'boolean') return () => filter;
+export function compileFilter(filter: Filter): CompiledFilter {
+  return linkOf(filter)(true, false);
+}
+
+export function* passes(filter: CompiledFilter, event: EdrEvent, body: ParsedBody): Steps<boolean> {
+  let next = filter;
+  while (typeof next !== 'boolean') {
+    const result = next.test(event, body);
+    next = (typeof result === 'boolean' ? result : yield* result) ? next.ifTrue : next.ifFalse;
+    yield;
+  }
+  return next;
+}
+
+export function comparisonCount(filter: Filter | undefined): number {
+  if (typeof filter !== 'object') return 0;
+  if ('not' in filter) return comparisonCount(filter.not);
+  if ('field' in filter) return 1;
+  const parts = 'all' in filter ? filter.all : filter.any;
+  return parts.reduce((count: number, part) => count + comparisonCount(part), 0);
+}
+
+function linkOf(filter: Filter): Link {
+  if (typeof filter === 'boolean') return (ifTrue, ifFalse) => (filter ? ifTrue : ifFalse);
+
   const keys = Object.keys(filter);
   const forms = keys.filter((key) => FORMS.includes(key));
   if (forms.length !== 1 || (forms[0] !== 'field' && keys.length > 1)) {
     const message = 'must have exactly one of field (with its op and value), all, any, not';
     throw InvalidData.at(ROOT_PATH, 'oneOf', message);
   }
-  if ('all' in filter) {
-    const tests = compileEach('all', filter.all);
-    return (event, body) => tests.every((test) => test(event, body));
-  }
-  if ('any' in filter) {
-    const tests = compileEach('any', filter.any);
-    return (event, body) => tests.some((test) => test(event, body));
-  }
+
+  if ('all' in filter) return allOf(linksOf('all', filter.all));
+  if ('any' in filter) return anyOf(linksOf('any', filter.any));
   if ('not' in filter) {
-    const test = within('not', () => compileFilter(filter.not));
-    return (event, body) => !test(event, body);
+    const link = within('not', () => linkOf(filter.not));
+    return (ifTrue, ifFalse) => link(ifFalse, ifTrue);
   }
-  return compileComparison(filter);
-}
-
-function compileEach(key: string, filters: Filter[]): EventTest[] {
-  return filters.map((filter, index) => within(`${key}.${index}`, () => compileFilter(filter)));
-}
-
-function compileComparison({ field, op = '=', value }: Comparison): EventTest {
-  const { name, read } = compileField(field);
-  if (op === 'exists' || op === 'missing') {
-    if (value !== undefined) throw badValue(`must be left out with ${op}`);
-    return (event, body) => (read(event, body) === undefined) === (op === 'missing');
-  }
-  if (value === undefined) throw InvalidData.at('value', 'required', `is required with ${op}`);
-  const order = op === 'prefix' || op === 'contains' ? undefined : orderOf(name);
-  if (!order) {
-    const test = valueTest(op, value);
-    return (event, body) => test(read(event, body));
-  }
-  const test = valueTest(op, Array.isArray(value) ? value.map(order) : order(value));
-  if (name === 'timestamp') return (event) => test(event.timestamp);
-  return (event, body) => test(order(read(event, body)));
-}
-
-/** Levels and times compare by what they mean, not by their letters. */
-function orderOf(name: string): ((value: unknown) => number) | undefined {
-  if (name === 'timestamp') return instantOf;
-  const scale = SCALES.get(name);
-  if (!scale) return undefined;
-  return (value) => {
-    const level = typeof value === 'string' ? scale.read(value) : undefined;
-    if (!level) throw badValue(`must be one of ${scale.levels.join(', ')}`);
-    return scale.levels.indexOf(level);
-  };
-}
-
-function instantOf(value: unknown): number {
-  const ms = isOrdered(value) ? readTimestamp(value) : undefined;
-  if (ms === undefined) throw badValue('must be a time such as 2026-01-02T03:04:05Z');
-  return ms;
-}
-
-function valueTest(op: Exclude<FilterOperator, 'exists' | 'missing'>, value: unknown): ValueTest {
-  switch (op) {
-    case '=':
-      return (found) => sameJson(found, value);
-    case '!=':
-      return (found) => jsonType(found) === jsonType(value) && !sameJson(found, value);
-    case 'in':
-      if (!Array.isArray(value)) throw badValue('must be a list with in');
-      return (found) => value.some((member) => sameJson(found, member));
-    case 'prefix':
-      if (typeof value !== 'string') throw badValue('must be text with prefix');
-      return (found) => typeof found === 'string' && found.startsWith(value);
-    case 'contains':
-      return (found) =>
-        Array.isArray(found)
-          ? found.some((member) => sameJson(member, value))
-          : typeof found === 'string' && typeof value === 'string' && found.includes(value);
-    default: {
-      if (!isOrdered(value)) throw badValue(`must be a number or text with ${op}`);
-      const [less, equal, greater] = [op.includes('<'), op.includes('='), op.includes('>')];
-      return (found) =>
-        isOrdered(found) &&
-        typeof found === typeof value &&
-        (found < value ? less : found > value ? greater : equal);
-    }
-  }
-}
-
-function isOrdered(value: unknown): value is number | string {
-  return typeof value === 'number' || typeof value === 'string';
-}
-
-function jsonType(value: unknown): string {
-  return value === null ? 'null' : Array.isArray(value) ? 'array' : typeof value;
-}
-
-function sameJson(found: unknown, value: unknown): boolean {
-  if (Array.isArray(found) && Array.isArray(value)) {
-    return found.length === value.length && value.every((item, at) => sameJson(found[at], item));
-  }
-  if (!isRecord(found) || !isRecord(value)) return found === value;
-  const keys = Object.keys(value);
-  return (
-    keys.every((key) => Object.hasOwn(found, key) && sameJson(found[key], value[key])) &&
-    keys.length === Object.keys(found).length
+  return anyOf(
+    compileComparison(filter).map((test) => (ifTrue, ifFalse) => ({ test, ifTrue, ifFalse })),
   );
 }
 
-function badValue(message: string): InvalidData {
-  return InvalidData.at('value', 'type', message);
+function linksOf(key: string, filters: Filter[]): Link[] {
+  return filters.map((filter, index) => within(`${key}.${index}`, () => linkOf(filter)));
+}
+
+function allOf(links: Link[]): Link {
+  return (ifTrue, ifFalse) => links.reduceRight((next, link) => link(next, ifFalse), ifTrue);
+}
+
+function anyOf(links: Link[]): Link {
+  return (ifTrue, ifFalse) => links.reduceRight((next, link) => link(ifTrue, next), ifFalse);
 }

@@ -1,4 +1,5 @@
 import { redactJson, trailsOf } from './redaction.js';
+import { runToEnd } from '../fairness/steps.js';
 
 test.each([
   [['a'], '{"a":1,"b":{"a":2},"\\u0061":{"x":["}"]}}', '{"a":#,"b":{"a":2},"\\u0061":#}'],
@@ -8,5 +9,7 @@ test.each([
   [['body.a'], '{"a":1,"body":{"a":2,"b":3}}', '{"a":#,"body":{"a":#,"b":3}}'],
   [['a', 'a.b', 'z.y'], '{"e":[],"a":{"b":1},"z":"y"}', '{"e":[],"a":#,"z":"y"}'],
 ])('redacts %j in %s', (paths, text, expected) => {
-  expect(redactJson(text, paths.flatMap(trailsOf))).toBe(expected.replaceAll('#', '"[redacted]"'));
+  expect(runToEnd(redactJson(text, paths.flatMap(trailsOf)))).toBe(
+    expected.replaceAll('#', '"[redacted]"'),
+  );
 });

@@ -1,4 +1,5 @@
 import { jsonTokens } from '../json/tokens.js';
+import type { Steps } from '../fairness/steps.js';
 
 const REDACTED = '[redacted]';
 
@@ -15,6 +16,8 @@ interface Container {
   index: number;
 }
 
+/** In tokens, and in trails that are tried on them. */
+const WORK_A_STEP = 4096;
 const LIST_INDEX = /^\d+$/;
 
 /** A leading `body` may be the body itself, as in a filter, or a key in it. Both are covered. */
@@ -28,13 +31,19 @@ export function trailsOf(path: BodyPath): Trail[] {
  * Replaces values in valid JSON text and leaves every other token as it is. Working on the text
  * also reaches each copy of a repeated key, of which parsing would show only the last.
  */
-export function redactJson(text: string, trails: readonly Trail[]): string {
+export function* redactJson(text: string, trails: readonly Trail[]): Steps<string> {
   const open: Container[] = [];
   const kept: string[] = [];
   let here = trails;
   let isKeyNext = false;
   let skippedDepth = 0;
+  let work = 0;
   for (const token of jsonTokens(text)) {
+    work += 1 + (open.at(-1)?.trails.length ?? 0);
+    if (work > WORK_A_STEP) {
+      work = 0;
+      yield;
+    }
     const opens = token === '{' || token === '[';
     const closes = token === '}' || token === ']';
     if (skippedDepth > 0) {

@@ -2,7 +2,23 @@ import { jest } from '@jest/globals';
 import fc from 'fast-check';
 import { MASTER, anEvent } from '../../../test/support/events.js';
 import { Conditions, checkBindings } from './conditions.js';
+import { FairScheduler } from '../fairness/scheduler.js';
+import { runToEnd } from '../fairness/steps.js';
+import { parsedBodyOf } from '../parsed-body.js';
+import { indexEntriesOf } from './binding-index.js';
 import { Router } from './router.js';
+
+function routing() {
+  const router = new Router(new FairScheduler());
+  const steps = (event) => router.match(event, parsedBodyOf(event.body));
+  return {
+    steps,
+    set: (key, accountId, bindings, isUnindexed?) =>
+      router.set({ key, accountId, tenantId: 't', bindings, isUnindexed }),
+    delete: (key) => router.delete(key),
+    match: (event) => runToEnd(steps(event)).map(({ key }) => key),
+  };
+}
 
 const TREES = { m: [], a: ['m'], b: ['m'], a1: ['m', 'a'], a2: ['m', 'a'], a11: ['m', 'a', 'a1'] };
 const LEVELS = {
@@ -107,10 +123,14 @@ test('agrees with a naive matcher while destinations come, change and go', () =>
   const changes = fc.array(change, { minLength: 8, maxLength: 16 });
   const events = fc.array(event, { minLength: 30, maxLength: 30 });
   const property = fc.property(changes, events, (changes, events) => {
-    const router = new Router();
+    const router = routing();
     const model = new Map();
-    for (const { key, owner, bindings } of changes) {
-      if (bindings) router.set(key, owner, checkBindings(bindings));
+    for (const [at, { key, owner, bindings }] of changes.entries()) {
+      // Some changes find the index built, and some find it half built.
+      const earlier = events[at];
+      const steps = router.steps(anEvent({ ...earlier, accountTree: TREES[earlier.accountId] }));
+      for (let step = 0; step < at % 5; step++) steps.next();
+      if (bindings) router.set(key, owner, checkBindings(bindings), at % 4 === 0);
       else router.delete(key);
       model.set(key, { key, owner, bindings: bindings ?? [] });
     }
@@ -120,7 +140,7 @@ test('agrees with a naive matcher while destinations come, change and go', () =>
       const expected = [...model.values()]
         .filter(({ owner, bindings }) => bindings.some((b) => naiveMatch(owner, b, sample, body)))
         .map(({ key }) => key);
-      const found = router.match(sample, body).map(({ key }) => key);
+      const found = router.match(sample);
       expect(found.sort()).toEqual(expected.sort());
       matches += found.length;
     }
@@ -136,22 +156,56 @@ test.each([
   ['account', (n) => ({ account_id: `id${n}` })],
   ['level', (n) => ({ severity: n === 7 ? 'ok' : 'critical' })],
 ])('examines one binding of 10,000 that differ in %s', (_name, bindingOf) => {
-  const router = new Router();
+  const router = routing();
   for (let n = 0; n < 10_000; n++) router.set(`d${n}`, MASTER, [bindingOf(n)]);
-  const examined = jest.spyOn(Conditions.prototype, 'failure');
+  const examined = jest.spyOn(Conditions.prototype, 'metadataFailure');
   const fields = { eventType: 't7.x', appName: 'app7', accountId: 'id7', accountTree: [MASTER] };
-  const routes = router.match(anEvent(fields), {});
+  const routes = router.match(anEvent(fields));
   const { length } = examined.mock.calls;
   examined.mockRestore();
-  expect(routes).toEqual([{ key: 'd7', ownerId: MASTER }]);
+  expect(routes).toEqual(['d7']);
   expect(length).toBe(1);
 });
 
 test('long lists in one binding match without multiplying', () => {
   const names = Array.from({ length: 1000 }, (_, n) => `n${n}`);
-  const router = new Router();
+  const router = routing();
   router.set('d', MASTER, [{ account_id: names, event_type: names, app_name: names }]);
   const fields = { accountId: 'n1', accountTree: [MASTER], eventType: 'n2', appName: 'n3' };
-  expect(router.match(anEvent(fields), {})).toHaveLength(1);
-  expect(router.match(anEvent({ ...fields, appName: 'other' }), {})).toEqual([]);
+  expect(router.match(anEvent(fields))).toHaveLength(1);
+  expect(router.match(anEvent({ ...fields, appName: 'other' }))).toEqual([]);
+});
+
+test('a destination that is replaced while an event is being routed still gets it', () => {
+  const filter = { all: Array(50).fill({ field: 'body.n', value: 1 }) };
+  for (let pauseAt = 0; pauseAt < 120; pauseAt++) {
+    const router = routing();
+    router.set('slow', MASTER, [{ filter }]);
+    router.set('edited', MASTER, [{ app_name: 'calls' }]);
+    const steps = router.steps(anEvent());
+    let step = steps.next();
+    for (let count = 0; !step.done; count++) {
+      if (count === pauseAt) {
+        router.set('edited', MASTER, [{ severity: 'ok' }]);
+        router.match(anEvent());
+      }
+      step = steps.next();
+    }
+    expect(step.value.map(({ key }) => key).sort()).toEqual(['edited', 'slow']);
+  }
+});
+
+test('pauses after each comparison, and parses the body only for a filter that reads it', () => {
+  const router = routing();
+  router.set('d', MASTER, [{ filter: { any: Array(1200).fill({ field: 'id', value: 'x' }) } }]);
+  const steps = router.steps(anEvent({ body: 'not parsed' }));
+  expect([...steps].length).toBeGreaterThanOrEqual(1200);
+});
+
+test('counts the paths and the comparisons of bindings as index entries', () => {
+  const names = (count) => Array.from({ length: count }, (_, n) => `n${n}`);
+  const filter = { all: [{ field: 'id', value: 'x' }, { not: { field: 'id', value: 'y' } }, true] };
+  expect(indexEntriesOf([{}, { filter }])).toBe(4);
+  expect(indexEntriesOf([{ event_type: names(31), app_name: names(31) }])).toBe(961);
+  expect(indexEntriesOf([{ event_type: names(500), app_name: names(500) }])).toBe(500);
 });

@@ -4,6 +4,8 @@ import { InvalidData, within } from '../errors.js';
 import type { EdrEvent } from '../event.js';
 import { VERBOSITIES, readVerbosity } from '../levels.js';
 import { redactJson, trailsOf, type BodyPath } from './redaction.js';
+import type { Steps } from '../fairness/steps.js';
+import { parsedBodyOf, type ParsedBody } from '../parsed-body.js';
 
 export interface IntakeFilter {
   name: string;
@@ -23,9 +25,9 @@ export interface ScreenSettings {
 export type Drop = { by: 'levels' | 'filter_default' } | { by: 'filter'; name: string };
 
 export interface Screened {
-  /** Redacted, and so is `body`, which is parsed. */
+  /** Redacted, and so is `body`. */
   event: EdrEvent;
-  body: unknown;
+  body: ParsedBody;
   drop?: Drop;
 }
 
@@ -59,11 +61,20 @@ export class Screen {
     this.otherwise = otherwise === 'stop' ? BY_DEFAULT : undefined;
   }
 
-  /** `body` is the event's body, parsed. Filters see as much as the master account does. */
-  apply(event: EdrEvent, body: unknown, masterId: string): Screened {
-    const screened = this.redact(event, body, masterId);
-    screened.drop = this.judge(screened, masterId);
-    return screened;
+  /** Filters see as much as the master account does. */
+  *apply(sent: EdrEvent, masterId: string): Steps<Screened> {
+    const original = { event: sent, body: parsedBodyOf(sent.body) };
+    const { event, body } =
+      this.redactions.length > 0 ? yield* this.redact(original, masterId) : original;
+
+    const floor = this.appFloors.get(event.appName) ?? this.floor;
+    if (floor > 0 && VERBOSITIES.indexOf(event.verbosity) < floor) {
+      return { event, body, drop: BY_LEVELS };
+    }
+    for (const { match, drop } of this.verdicts) {
+      if (!(yield* match.failure(event, body, masterId))) return { event, body, drop };
+    }
+    return { event, body, drop: this.otherwise };
   }
 
   private add({ name, match: given = {}, action, fields }: IntakeFilter): void {
@@ -81,23 +92,15 @@ export class Screen {
   }
 
   /** Each match is tried on the original, so that no redaction can switch off another. */
-  private redact(event: EdrEvent, body: unknown, masterId: string): Screened {
-    if (this.redactions.length === 0) return { event, body };
-    const trails = this.redactions.flatMap((redaction) =>
-      redaction.match.failure(event, body, masterId) ? [] : redaction.trails,
-    );
-    const text = trails.length > 0 ? redactJson(event.body, trails) : event.body;
-    if (text === event.body) return { event, body };
-    return { event: { ...event, body: text }, body: JSON.parse(text) };
-  }
-
-  private judge({ event, body }: Screened, masterId: string): Drop | undefined {
-    const floor = this.appFloors.get(event.appName) ?? this.floor;
-    if (floor > 0 && VERBOSITIES.indexOf(event.verbosity) < floor) return BY_LEVELS;
-    for (const { match, drop } of this.verdicts) {
-      if (!match.failure(event, body, masterId)) return drop;
+  private *redact(original: Screened, masterId: string): Steps<Screened> {
+    const { event, body } = original;
+    const trails: (readonly string[])[] = [];
+    for (const { match, trails: own } of this.redactions) {
+      if (!(yield* match.failure(event, body, masterId))) trails.push(...own);
     }
-    return this.otherwise;
+    const text = trails.length > 0 ? yield* redactJson(event.body, trails) : event.body;
+    if (text === event.body) return original;
+    return { event: { ...event, body: text }, body: parsedBodyOf(text) };
   }
 }
 

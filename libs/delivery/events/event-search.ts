@@ -51,7 +51,7 @@ export class EventSearch {
       count++;
       bytes += event.body.length;
       if (!isWithin(event, viewer.accountId)) continue;
-      if (conditions.failure(event, undefined, scope.accountId)) continue;
+      if (conditions.metadataFailure(event, scope.accountId)) continue;
       if (items.length === limit) return { items, nextKey: key };
       items.push({ ...stored, event: eventSeenBy(event, viewer.accountId) });
     }

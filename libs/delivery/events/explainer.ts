@@ -1,5 +1,5 @@
-import { Conditions, pageOf } from '#core';
-import type { Binding, ConditionName, EdrEvent, Page, PageRequest } from '#core';
+import { BindingList, pageOf } from '#core';
+import type { Binding, ConditionName, EdrEvent, Page, PageRequest, Screened, Steps } from '#core';
 import type { Destination, Destinations } from '../destination.js';
 import type { HealthBoard } from '../health/health-board.js';
 import type { Intake, RawRequest } from '../intake/intake.js';
@@ -34,50 +34,46 @@ interface Verdict {
   matched: boolean;
 }
 
+type Explanations = Page<Explanation> & { dropped?: DropExplanation };
+
 const MAX_FAILURES_SHOWN = 20;
+/** A page ends early past this size, since it repeats bindings. */
+const MAX_PAGE_BYTES = 1024 * 1024;
 
 /** Tells where an event would go, and why not elsewhere. */
 export class Explainer {
-  private readonly compiled = new WeakMap<readonly Binding[], Conditions[]>();
-
   constructor(private readonly parts: ExplainerParts) {}
 
   /** Those that would get the event come first. */
-  async explain(
-    viewer: Viewer,
-    request: RawRequest,
-    page: PageRequest,
-  ): Promise<Page<Explanation> & { dropped?: DropExplanation }> {
-    const { event, body, drop } = await rehearseFor(viewer, this.parts.intake, request);
-    const verdicts = [...this.parts.destinations.all()]
-      .filter((destination) => viewer.sees(destination))
-      .map((destination) => this.judge(destination, event, body));
-    const keyOf = ({ destination, matched }: Verdict): string =>
-      `${matched ? 0 : isOutside(destination, event) ? 2 : 1}.${sortKeyOf(destination)}`;
-    const { items, nextKey } = pageOf(verdicts, keyOf, page);
-    const explanations = items.map((verdict) => this.describe(verdict, event));
-    if (!drop) return { items: explanations, nextKey };
-    const dropped = explainDrop(drop, event);
-    const overruled = explanations.map((each) => ({
-      ...each,
-      matched: false,
-      reason: `${dropped.reason}; otherwise, ${each.reason}`,
-    }));
-    return { items: overruled, nextKey, dropped };
+  explain(viewer: Viewer, request: RawRequest, page: PageRequest): Promise<Explanations> {
+    return rehearseFor(viewer, this.parts.intake, request, (screened) =>
+      this.explainAll(viewer, screened, page),
+    );
   }
 
-  private judge(destination: Destination, event: EdrEvent, body: unknown): Verdict {
-    const { bindings, accountId, enabled } = destination;
-    const compiled = this.compiled.get(bindings) ?? bindings.map((each) => new Conditions(each));
-    this.compiled.set(bindings, compiled);
-    const failed: ConditionName[] = [];
-    const isOut = isOutside(destination, event);
-    for (const conditions of compiled) {
-      const failure = isOut ? 'account_id' : conditions.failure(event, body, accountId);
-      if (!failure) return { destination, failed, matched: enabled };
-      failed.push(failure);
+  private *explainAll(viewer: Viewer, screened: Screened, page: PageRequest): Steps<Explanations> {
+    const { event, drop } = screened;
+    const verdicts: Verdict[] = [];
+    for (const destination of this.parts.destinations.all()) {
+      if (viewer.sees(destination)) verdicts.push(yield* verdictOf(destination, screened));
+      yield;
     }
-    return { destination, failed, matched: false };
+    const keyOf = ({ destination, matched }: Verdict): string =>
+      `${matched ? 0 : isOutside(destination, event) ? 2 : 1}.${sortKeyOf(destination)}`;
+    const { items: chosen, nextKey } = pageOf(verdicts, keyOf, page);
+
+    const dropped = drop && explainDrop(drop, event);
+    const items: Explanation[] = [];
+    let bytes = 0;
+    for (const verdict of chosen) {
+      if (bytes > MAX_PAGE_BYTES) return { items, nextKey: keyOf(verdict), dropped };
+      const own = this.describe(verdict, event);
+      const reason = `${dropped?.reason}; otherwise, ${own.reason}`;
+      items.push(dropped ? { ...own, matched: false, reason } : own);
+      bytes += JSON.stringify(own).length;
+      yield;
+    }
+    return { items, nextKey, dropped };
   }
 
   private describe({ destination, failed, matched }: Verdict, event: EdrEvent): Explanation {
@@ -107,6 +103,14 @@ export class Explainer {
       reason: reasons.filter(Boolean).join('; '),
     };
   }
+}
+
+function* verdictOf(destination: Destination, { event, body }: Screened): Steps<Verdict> {
+  const { bindings, accountId, enabled } = destination;
+  const failed = isOutside(destination, event)
+    ? bindings.map((): ConditionName => 'account_id')
+    : yield* new BindingList(accountId, bindings).failures(event, body);
+  return { destination, failed, matched: enabled && failed.length < bindings.length };
 }
 
 function isOutside({ accountId }: Destination, event: EdrEvent): boolean {

@@ -1,14 +1,16 @@
-import { Forbidden, type Screened } from '#core';
-import type { Intake, RawRequest } from '../intake/intake.js';
+import { Forbidden, type Screened, type Steps } from '#core';
+import type { Intake, RawRequest, TextRequest } from '../intake/intake.js';
 import type { Viewer } from './viewer.js';
 
-/** The event as a publish would take it, if it is about an account that the viewer may see. */
-export async function rehearseFor(
+/** Examines the event as a publish would take it, if it is about an account that the viewer may see. */
+export function rehearseFor<T>(
   viewer: Pick<Viewer, 'accountId' | 'reaches'>,
   intake: Pick<Intake, 'rehearse'>,
-  request: RawRequest,
-): Promise<Screened> {
-  const screened = await intake.rehearse(viewer.accountId, request);
-  if (viewer.reaches(screened.event.accountId)) return screened;
-  throw new Forbidden('account_id must be your own account');
+  request: RawRequest | TextRequest,
+  examine: (screened: Screened) => Steps<T>,
+): Promise<T> {
+  return intake.rehearse(viewer.accountId, request, (screened) => {
+    if (viewer.reaches(screened.event.accountId)) return examine(screened);
+    throw new Forbidden('account_id must be your own account');
+  });
 }

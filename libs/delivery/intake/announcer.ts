@@ -32,7 +32,7 @@ export class Announcer {
     for (let tries = 0; ; tries++) {
       try {
         const input = { appName: SERVICE_APP, eventType, severity, verbosity, timestamp };
-        const content = { body: JSON.stringify(body), parsedBody: body };
+        const content = { body: JSON.stringify(body) };
         const owner = await this.nearestLiving(lineage);
         await this.publish({ ...input, ...content, accountId: owner }, announcement.except);
         return;

@@ -1,7 +1,7 @@
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { Forbidden, InvalidData, Listeners, Unauthenticated, Unavailable } from '#core';
-import { readPublishRequest, silentLogger, systemClock } from '#core';
+import { NodeResources, TooLarge, readPublishRequest, silentLogger, systemClock } from '#core';
 import { Collection, Replica, Sealer, openSqliteStore } from '#store';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { cleanUpLater, scratchDir } from '../../../test/support/scratch.js';
@@ -16,6 +16,7 @@ const SETTINGS = {
   max_event_bytes: 10_000,
   max_request_bytes: 100_000,
   max_batch_events: 100,
+  max_batch_deliveries: 150,
   max_depth: 10,
 };
 
@@ -25,7 +26,7 @@ const inputs = (...events) =>
     .inputs;
 
 /** An intake on a real store. `elsewhere` changes the configuration as another node would. */
-async function setUp(destinations = {}, overload?) {
+async function setUp(destinations = {}, capacities?) {
   const logger = silentLogger;
   const store = await openSqliteStore({ dataDir: scratchDir(), clock: systemClock, logger });
   cleanUpLater(() => store.close());
@@ -41,9 +42,12 @@ async function setUp(destinations = {}, overload?) {
   replica.watch(DESTINATIONS, (changed) => changes.notify(changed.map(({ id }) => id)));
   const get = (key) => {
     const found = replica.get(DESTINATIONS, key);
-    return found && { key, accountId: 'm', enabled: true, bindings: [{}], ...found.value };
+    return (
+      found && { key, accountId: 'm', tenantId: 't', enabled: true, bindings: [{}], ...found.value }
+    );
   };
   const clock = new FakeClock();
+  const resources = new NodeResources(clock, capacities);
   const errors = [];
   const faults = { beforeAppend: () => {} };
   const intake = new Intake({
@@ -64,7 +68,7 @@ async function setUp(destinations = {}, overload?) {
     clock,
     logger: { ...logger, error: (fields) => errors.push(fields) },
     node: 'edr@test',
-    overload,
+    resources,
   });
   const owed = async (lane) => {
     const claim = await store.outbox.claim(lane, { limit: 100, maxBytes: 1e6, ordered: false });
@@ -76,7 +80,7 @@ async function setUp(destinations = {}, overload?) {
     faults.beforeAppend = () => held;
     return release;
   };
-  return { intake, elsewhere, clock, errors, faults, owed, holdStore };
+  return { intake, elsewhere, clock, errors, faults, owed, holdStore, resources };
 }
 
 test('stores a request as it was sent, and answers in its shape', async () => {
@@ -147,7 +151,7 @@ test('concurrent publishes of one id make one event', async () => {
   expect(await owed('all')).toHaveLength(1);
   await publish('unrouted', { verbosity: 'trace' });
   expect(await publish('unrouted')).toMatchObject([{ duplicate: true }]);
-  expect(intake.totals).toEqual({ accepted: 2, duplicates: 50, unrouted: 1 });
+  expect(intake.counts.totals).toEqual({ accepted: 2, duplicates: 50, unrouted: 1 });
 });
 
 test('a change made on another node applies to the next publish', async () => {
@@ -168,30 +172,67 @@ test('a change made on another node applies to the next publish', async () => {
   expect((await owed('new')).map(({ accountId }) => accountId)).toEqual(['m', 'a2']);
 });
 
-test('overload makes producers wait, then refuses them, and sheds nothing accepted', async () => {
-  const { intake, clock, owed, holdStore } = await setUp(
+test('a tenant that fills its share waits, then is rejected, and others go on', async () => {
+  const { intake, clock, owed, holdStore, resources } = await setUp(
     { all: {} },
-    { maxBytes: 1, maxWaitMs: 100 },
+    { request_bytes: 100_000 },
   );
-  const publish = (id) => intake.publish(as('m'), inputs({ id }));
+  const publish = (id, account = 'a') => intake.publish(as(account), inputs({ id }));
   const release = holdStore();
   const first = publish('first');
-  const late = publish('late');
-  await expect(publish('no room to wait')).rejects.toThrow(Unavailable);
-  clock.advance(100);
+  const late = publish('late', 'a1');
+  const other = publish('other', 'b');
+  clock.advance(20_000);
   await expect(late).rejects.toThrow(Unavailable);
+  await expect(late).rejects.toThrow('request_bytes');
   const patient = publish('patient');
   release();
-  await Promise.all([first, patient]);
-  expect((await owed('all')).map(({ id }) => id)).toEqual(['first', 'patient']);
+  await Promise.all([first, other, patient]);
+  expect((await owed('all')).map(({ id }) => id)).toEqual(['first', 'other', 'patient']);
   expect(clock.timerCount).toBe(0);
+  expect(resources.budgets.request_bytes.used).toBe(0);
+});
+
+test('uploads that outgrow their share are read one at a time, and all end', async () => {
+  const { intake, resources } = await setUp({ all: {} }, { request_bytes: 400_000 });
+  const { request_bytes: memory, large_publishes: large } = resources.budgets;
+  const streams = [1, 2, 3].map(() => new PassThrough());
+  const receipts = streams.map((stream) => intake.receive(as('a'), { stream }));
+  for (const stream of streams) stream.write(' '.repeat(90_000));
+  await eventually(() => expect(large.waitingCount('a')).toBe(2));
+  expect(large.held.get('a')).toBe(1);
+  const small = { stream: Readable.from([Buffer.from('{"body":{}}')]) };
+  expect(await intake.receive(as('b'), small)).toMatchObject({ duplicate: false });
+  streams[0].destroy();
+  await expect(receipts[0]).rejects.toThrow('was cut short');
+  for (const stream of streams.slice(1)) stream.end('{"body":{}}');
+  await Promise.all(receipts.slice(1));
+  await eventually(() => expect([memory.used, large.used]).toEqual([0, 0]));
+});
+
+test('a publish ends although the configuration changes before each append', async () => {
+  const { intake, elsewhere, faults, owed } = await setUp({ all: {} });
+  let changes = 0;
+  faults.beforeAppend = () => elsewhere.update((it) => it.put(DESTINATIONS, `d${++changes}`, {}));
+  expect(await intake.publish(as('m'), inputs({}))).toMatchObject([{ deliveries: 2 }]);
+  expect(changes).toBe(2);
+  expect([(await owed('all')).length, (await owed('d1')).length]).toEqual([1, 1]);
+});
+
+test('a batch with too many deliveries is rejected whole', async () => {
+  const { intake, owed } = await setUp({ one: {}, two: {} });
+  const publishing = intake.publish(as('m'), inputs(...Array(76).fill({})));
+  await expect(publishing).rejects.toThrow(TooLarge);
+  await expect(publishing).rejects.toThrow('max_batch_deliveries');
+  expect(await owed('one')).toEqual([]);
+  expect(await intake.publish(as('m'), inputs(...Array(75).fill({})))).toHaveLength(75);
 });
 
 test('stopping refuses new publishes and waits for those in flight', async () => {
   const { intake, holdStore } = await setUp({ all: {} });
   const release = holdStore();
   const inFlight = intake.publish(as('m'), inputs({}));
-  const acceptedAtStop = intake.stop().then(() => intake.totals.accepted);
+  const acceptedAtStop = intake.stop().then(() => intake.counts.totals.accepted);
   await expect(intake.publish(as('m'), inputs({}))).rejects.toThrow(Unavailable);
   release();
   expect(await acceptedAtStop).toBe(1);

@@ -1,7 +1,7 @@
-import { Forbidden, InvalidData, ROOT_PATH, Router, Screen, Unavailable } from '#core';
-import { decodeText, eventSeenBy, readPublishRequest } from '#core';
-import type { Clock, EdrEvent, EventInput, Logger, PublishRequest, Route } from '#core';
-import type { Screened } from '#core';
+import { Forbidden, InvalidData, OPERATOR, ROOT_PATH, Router, Screen, Unavailable } from '#core';
+import { readPublishRequestInSteps, tenantOf } from '#core';
+import type { Clock, EdrEvent, EventInput, Logger, NodeResources, Screened, Steps } from '#core';
+import type { PublishRequest } from '#core';
 import type { Outbox, Replica, Store } from '#store';
 import type { AccountTree, Destinations } from '../destination.js';
 import type { LiveEvents } from '../live/live-events.js';
@@ -10,28 +10,33 @@ import type { IntakeSettings } from '../settings.js';
 import type { Meter } from '../stats/meter.js';
 import { admit, validTraceparent } from './admission.js';
 import { Announcer } from './announcer.js';
-import { Backpressure, type OverloadLimits } from './backpressure.js';
-import { IntakeCounts, type IntakeTotals } from './intake-counts.js';
+import { BatchRouting, type RoutedEvent } from './batch-routing.js';
+import { IntakeCounts } from './intake-counts.js';
 import type { PublishLimits } from './publish-limits.js';
+import { bytesOfInputs, readPublish, type SizedRequest } from './publish-reader.js';
 import type { RequestBody } from './request-body.js';
-import { Uploads } from './uploads.js';
+import { RequestMemory } from './request-memory.js';
 
 export interface IntakeParts {
   outbox: Pick<Outbox, 'append'>;
   replica: Pick<Replica, 'revision' | 'sync'>;
   destinations: Destinations;
   accounts: AccountTree;
-  /** Throws `InvalidData` for a body that its type does not allow. */
-  catalog?: { checkBody(input: EventInput): void };
+  resources: NodeResources;
+  /** Throws or rejects with `InvalidData` for a body that its type does not allow. */
+  catalog?: {
+    checkBodies(inputs: readonly EventInput[], tenantId: string): Promise<void> | undefined;
+  };
   limits?: PublishLimits;
-  live?: Pick<LiveEvents, 'isWatched' | 'accepted' | 'dropped'>;
+  /** Throws if the tenant may not add this many bytes to the store. */
+  storeQuota?: { admit(tenantId: string, bytes: number): void };
+  live?: Pick<LiveEvents, 'isWatched' | 'published'>;
   counters?: Store['counters'];
   meter?: Pick<Meter, 'published'>;
   settings: () => IntakeSettings;
   clock: Clock;
   logger: Logger;
   node: string;
-  overload?: OverloadLimits;
 }
 
 export interface Publisher {
@@ -50,6 +55,11 @@ export interface RawRequest extends RequestBody, PublishOptions {
   contentType?: string;
 }
 
+/** A request whose memory its caller has reserved. */
+export interface TextRequest extends PublishOptions {
+  text: string;
+}
+
 export interface Receipt {
   id: string;
   deliveries: number;
@@ -59,6 +69,9 @@ export interface Receipt {
 interface Publication extends PublishOptions {
   publisher: Publisher;
   inputs: readonly EventInput[];
+  /** What the inputs keep alive, and the reservation for it. The service's own events have none. */
+  bytes: number;
+  memory?: RequestMemory;
   /** The revision at which the publisher's credentials were last known to be good. */
   checkedAt: number;
   /** The key of a destination that must not get the events. */
@@ -67,60 +80,46 @@ interface Publication extends PublishOptions {
   isOwn?: boolean;
 }
 
-interface Routed extends Screened {
-  routes: Route[];
-}
+/** What routing may add to a request's memory before it asks for more. */
+const FIRST_ROUTING_BYTES = 16 * 1024;
+const EVENTS_A_STEP = 256;
+/** About what a delivery takes up in the store. */
+const DELIVERY_BYTES = 128;
 
-const DEFAULT_OVERLOAD: OverloadLimits = { maxBytes: 32 * 1024 * 1024, maxWaitMs: 5000 };
-/** About what an event takes up apart from its body. */
-const EVENT_OVERHEAD_BYTES = 512;
-const MAX_ROUTING_TRIES = 100;
-
-/** The way in for every event: permission, screening, routing, and one commit to the outbox. */
+/** The way in for every event: permission, screening, routing, and one append to the outbox. */
 export class Intake {
   readonly counts: IntakeCounts;
-  private readonly router = new Router();
-  private readonly uploads = new Uploads();
-  private readonly backpressure: Backpressure;
+  private readonly router: Router;
   private readonly announcer: Announcer;
   private readonly inFlight = new Set<Promise<unknown>>();
   private compiled?: { settings: IntakeSettings; screen: Screen };
   private stopped = false;
 
   constructor(private readonly parts: IntakeParts) {
-    const { accounts, clock, destinations, overload = DEFAULT_OVERLOAD } = parts;
+    const { accounts, destinations, resources } = parts;
     this.counts = new IntakeCounts(parts);
-    this.backpressure = new Backpressure(overload, clock);
+    this.router = new Router(resources.scheduler);
     this.announcer = new Announcer(parts, (input, except) => {
       const publisher = { accountId: accounts.masterId, recheck() {} };
-      return this.commit({ publisher, inputs: [input], except, isOwn: true, checkedAt: 0 });
+      const inputs = [input];
+      const bytes = bytesOfInputs(inputs);
+      return this.commit({ publisher, inputs, bytes, except, isOwn: true, checkedAt: 0 });
     });
     for (const { key } of destinations.all()) this.follow(key);
     destinations.onChange((keys) => keys.forEach((key) => this.follow(key)));
   }
 
-  get totals(): IntakeTotals {
-    return this.counts.totals;
-  }
-
   /** Reads a publish request from its bytes, and publishes it. A batch gets a list of receipts. */
-  async receive(publisher: Publisher, request: RawRequest): Promise<Receipt | Receipt[]> {
+  receive(publisher: Publisher, request: RawRequest): Promise<Receipt | Receipt[]> {
     const { accountId, traceparent } = request;
     const checkedAt = this.parts.replica.revision;
-    const { inputs, isBatch } = await this.read(request);
-    const receipts = await this.accept({ publisher, inputs, accountId, traceparent, checkedAt });
-    return (!isBatch && receipts[0]) || receipts;
-  }
-
-  /** Reads and checks one event as a publish would, and stores nothing. */
-  async rehearse(publisherId: string, request: RawRequest): Promise<Screened> {
-    const { accounts, catalog, clock, node } = this.parts;
-    const [input, ...more] = (await this.read(request)).inputs;
-    if (!input || more.length > 0) throw InvalidData.at(ROOT_PATH, 'type', 'must be one event');
-    const { accountId = publisherId } = request;
-    const event = admit(input, { publisherId, accountId, node, now: clock.now() }, accounts);
-    catalog?.checkBody(input);
-    return this.currentScreen().apply(event, input.parsedBody, accounts.masterId);
+    const tenantId = this.tenantOf(accountId ?? publisher.accountId);
+    return this.withMemory(tenantId, async (memory) => {
+      const { inputs, isBatch, bytes } = await this.read(tenantId, request, memory);
+      const publication = { publisher, inputs, bytes, memory, accountId, traceparent, checkedAt };
+      const receipts = await this.accept(publication);
+      return (!isBatch && receipts[0]) || receipts;
+    });
   }
 
   /** Accepts all the events or none, and resolves once they are safe in the store. */
@@ -129,35 +128,89 @@ export class Intake {
     inputs: readonly EventInput[],
     options: PublishOptions = {},
   ): Promise<Receipt[]> {
-    return this.accept({ ...options, publisher, inputs, checkedAt: this.parts.replica.revision });
+    const checkedAt = this.parts.replica.revision;
+    const bytes = bytesOfInputs(inputs);
+    return this.withMemory(this.tenantOf(publisher.accountId), async (memory) => {
+      const room = memory.growTo(bytes);
+      if (room) await room;
+      return this.accept({ ...options, publisher, inputs, bytes, memory, checkedAt });
+    });
+  }
+
+  /** Reads and checks one event as a publish would, and stores nothing. `examine` runs in turn. */
+  async rehearse<T>(
+    publisherId: string,
+    request: RawRequest | TextRequest,
+    examine: (screened: Screened) => Steps<T>,
+  ): Promise<T> {
+    const { accounts, catalog, clock, node, resources, settings } = this.parts;
+    const { scheduler } = resources;
+    const { accountId = publisherId } = request;
+    const tenantId = this.tenantOf(publisherId);
+    const check = async ({ inputs }: PublishRequest): Promise<T> => {
+      const [input] = inputs;
+      if (!input || inputs.length > 1) throw InvalidData.at(ROOT_PATH, 'type', 'must be one event');
+      const event = admit(input, { publisherId, accountId, node, now: clock.now() }, accounts);
+      await catalog?.checkBodies(inputs, tenantId);
+      const screening = this.currentScreen().apply(event, accounts.masterId);
+      return scheduler.run(tenantId, examine(await scheduler.run(tenantId, screening)));
+    };
+    return 'text' in request
+      ? check(await scheduler.run(tenantId, readPublishRequestInSteps(request.text, settings())))
+      : this.withMemory(tenantId, async (memory) =>
+          check(await this.read(tenantId, request, memory)),
+        );
   }
 
   /** Overload does not hold it up, and it works after `stop`, while deliveries are ending. */
   readonly announce: Announce = (announcement) => this.track(this.announcer.send(announcement));
 
-  /** Refuses new publishes, and waits for those in flight. */
+  /** Rejects new publishes, and waits for those in flight. */
   async stop(): Promise<void> {
     this.stopped = true;
     this.announcer.stopRetrying();
     await Promise.allSettled(this.inFlight);
   }
 
-  private async read(request: RawRequest): Promise<PublishRequest> {
-    const limits = this.parts.settings();
-    const text = decodeText(await this.uploads.read(request, limits.max_request_bytes));
-    return readPublishRequest(text, limits, request.contentType);
+  private async withMemory<T>(
+    tenantId: string,
+    work: (memory: RequestMemory) => Promise<T>,
+  ): Promise<T> {
+    const admitted = RequestMemory.admit(this.parts.resources, tenantId);
+    const memory = admitted instanceof Promise ? await admitted : admitted;
+    try {
+      return await work(memory);
+    } finally {
+      memory.release();
+    }
+  }
+
+  private read(
+    tenantId: string,
+    request: RawRequest,
+    memory: RequestMemory,
+  ): Promise<SizedRequest> {
+    const { resources, settings } = this.parts;
+    return readPublish(request, {
+      tenantId,
+      memory,
+      scheduler: resources.scheduler,
+      limits: settings(),
+    });
   }
 
   private follow(key: string): void {
     const destination = this.parts.destinations.get(key);
-    if (destination?.enabled) this.router.set(key, destination.accountId, destination.bindings);
+    if (destination?.enabled) this.router.set(destination);
     else this.router.delete(key);
   }
 
   private accept(publication: Publication): Promise<Receipt[]> {
+    const { publisher, inputs } = publication;
     if (this.stopped) return Promise.reject(new Unavailable('this node is stopping; try again'));
-    if (publication.inputs.length === 0) return Promise.resolve([]);
-    return this.track(this.commitInTurn(publication));
+    if (inputs.length === 0) return Promise.resolve([]);
+    const turn = this.parts.limits?.take(publisher.accountId, inputs.length);
+    return this.track(turn ? turn.then(() => this.commit(publication)) : this.commit(publication));
   }
 
   private track<T>(work: Promise<T>): Promise<T> {
@@ -167,59 +220,66 @@ export class Intake {
     return work;
   }
 
-  private async commitInTurn(publication: Publication): Promise<Receipt[]> {
-    // First, so that a producer who is being slowed holds none of the room that all share.
-    const turn = this.parts.limits?.take(
-      publication.publisher.accountId,
-      publication.inputs.length,
-    );
-    if (turn) await turn;
-    let bytes = 0;
-    for (const { body } of publication.inputs) bytes += body.length + EVENT_OVERHEAD_BYTES;
-    await this.backpressure.enter(bytes);
-    try {
-      return await this.commit(publication);
-    } finally {
-      this.backpressure.leave(bytes);
-    }
-  }
-
+  /**
+   * A publish must see every change that was acknowledged before it began. The first try takes
+   * this node to know them, which the store checks. The second makes sure, and so needs no check:
+   * otherwise a tenant that keeps changing its configuration could keep every publish from ending.
+   */
   private async commit(publication: Publication): Promise<Receipt[]> {
-    const { outbox, replica, settings } = this.parts;
-    let { checkedAt } = publication;
-    for (let tries = 0; tries < MAX_ROUTING_TRIES; tries++) {
-      if (tries > 0) await replica.sync();
-      if (checkedAt !== replica.revision) {
-        checkedAt = replica.revision;
-        await publication.publisher.recheck();
-      }
-      let events: Routed[];
-      try {
-        events = this.route(publication);
-      } catch (error) {
-        // Another node may have just made the account, or changed the schema.
-        if ((error instanceof Forbidden || error instanceof InvalidData) && tries === 0) continue;
-        throw error;
-      }
-      const { dedupe_window_ms: dedupeWindowMs, keep_unrouted: keepUnrouted } = settings();
-      const kept = events.filter(({ drop }) => !drop);
-      // Also when all were dropped: it checks the revision, and then has nothing to write or sync.
-      const result = await outbox.append({
-        events: kept.map(({ event, routes }) => ({ event, lanes: routes.map(({ key }) => key) })),
-        // That of the check, so that a change during the check makes the append stale too.
-        revision: checkedAt,
-        dedupeWindowMs,
-        keepUnrouted,
-      });
-      if (result.stale) continue;
-      return this.acknowledge(events, new Set(result.duplicates.map((index) => kept[index])));
+    const { replica } = this.parts;
+    const { revision } = replica;
+    try {
+      const receipts = await this.tryCommit(publication, revision);
+      if (receipts) return receipts;
+      await replica.sync();
+    } catch (error) {
+      // Another node may have just made the account, or changed the schema.
+      if (!(error instanceof Forbidden || error instanceof InvalidData)) throw error;
+      await replica.sync();
+      if (replica.revision === revision) throw error;
     }
-    throw new Unavailable('the configuration is being changed too often; try again');
+    const receipts = await this.tryCommit(publication);
+    if (!receipts) throw new Error('the store found an append stale that named no revision');
+    return receipts;
   }
 
-  private route(publication: Publication): Routed[] {
-    const { publisher, inputs, accountId, traceparent, except, isOwn } = publication;
-    const { accounts, catalog, clock, node } = this.parts;
+  /** Resolves with nothing if the store is no longer at `revision`. */
+  private async tryCommit(
+    publication: Publication,
+    revision?: number,
+  ): Promise<Receipt[] | undefined> {
+    const { outbox, replica, resources, catalog, storeQuota, settings } = this.parts;
+    const { publisher, inputs, checkedAt, isOwn, bytes } = publication;
+    if (checkedAt !== replica.revision) await publisher.recheck();
+
+    const publisherTenantId = this.tenantOf(publisher.accountId);
+    const events = await resources.scheduler.run(publisherTenantId, this.admitAll(publication));
+    const tenantId = publisherTenantId === OPERATOR ? this.soleTenantOf(events) : publisherTenantId;
+    const checking = isOwn ? undefined : catalog?.checkBodies(inputs, tenantId);
+    if (checking) await checking;
+    const { routed, deliveries } = await this.route(tenantId, events, publication);
+    if (publisherTenantId !== OPERATOR)
+      storeQuota?.admit(tenantId, bytes / 2 + deliveries * DELIVERY_BYTES);
+
+    const { dedupe_window_ms: dedupeWindowMs, keep_unrouted: keepUnrouted } = settings();
+    const kept = routed.filter(({ drop }) => !drop);
+    // Also when all were dropped: it checks the revision, and then has nothing to write or sync.
+    const result = await outbox.append({
+      events: kept,
+      tenantId,
+      revision,
+      dedupeWindowMs,
+      keepUnrouted,
+    });
+    if (result.stale) return undefined;
+
+    const duplicates = new Set(result.duplicates.map((index) => kept[index]));
+    this.tellLive(tenantId, routed, duplicates, bytes);
+    return this.acknowledge(routed, duplicates);
+  }
+
+  private *admitAll({ publisher, inputs, accountId, traceparent }: Publication): Steps<EdrEvent[]> {
+    const { accounts, clock, node } = this.parts;
     const origin = {
       publisherId: publisher.accountId,
       accountId: accountId ?? publisher.accountId,
@@ -227,14 +287,46 @@ export class Intake {
       now: clock.now(),
       traceparent: validTraceparent(traceparent),
     };
-    const screen = this.currentScreen();
-    return inputs.map((input) => {
-      const admitted = admit(input, origin, accounts);
-      if (!isOwn) catalog?.checkBody(input);
-      const { event, body, drop } = screen.apply(admitted, input.parsedBody, accounts.masterId);
-      const routes = drop ? [] : this.router.match(event, body).filter(({ key }) => key !== except);
-      return { event, body, drop, routes };
+    const events: EdrEvent[] = [];
+    for (const input of inputs) {
+      if (events.push(admit(input, origin, accounts)) % EVENTS_A_STEP === 0) yield;
+    }
+    return events;
+  }
+
+  private async route(
+    tenantId: string,
+    events: readonly EdrEvent[],
+    { except, bytes, memory }: Publication,
+  ): Promise<BatchRouting> {
+    const { accounts, resources, settings } = this.parts;
+    const routing = new BatchRouting(events, {
+      router: this.router,
+      screen: this.currentScreen(),
+      masterId: accounts.masterId,
+      except,
+      maxDeliveries: settings().max_batch_deliveries,
     });
+    for (let room = FIRST_ROUTING_BYTES; ; room = routing.bytes * 2) {
+      const growing = memory?.growTo(bytes + room);
+      if (growing) await growing;
+      const running = resources.scheduler.run(tenantId, routing.advance(room));
+      if (running) await running;
+      if (routing.isDone) return routing;
+    }
+  }
+
+  private tenantOf(accountId: string): string {
+    return tenantOf(accountId, this.parts.accounts.ancestors(accountId));
+  }
+
+  /** The cost of an event lies in its tenant's configuration, whoever publishes it. */
+  private soleTenantOf(events: readonly EdrEvent[]): string {
+    const firstId = events[0]?.accountId ?? '';
+    const tenantId = this.tenantOf(firstId);
+    const isOfIt = ({ accountId }: EdrEvent): boolean =>
+      accountId === firstId || this.tenantOf(accountId) === tenantId;
+    return events.every(isOfIt) ? tenantId : OPERATOR;
   }
 
   /** The settings are the same object until one of them changes. */
@@ -246,48 +338,41 @@ export class Intake {
     return this.compiled.screen;
   }
 
-  private acknowledge(events: Routed[], duplicates: ReadonlySet<Routed | undefined>): Receipt[] {
-    const { live, meter, clock } = this.parts;
+  private tellLive(
+    tenantId: string,
+    routed: RoutedEvent[],
+    duplicates: ReadonlySet<RoutedEvent | undefined>,
+    bytes: number,
+  ): void {
+    const { live } = this.parts;
+    if (!live?.isWatched) return;
+    const items = routed
+      .filter((each) => !duplicates.has(each))
+      .map(({ event, drop }) => ({ event, isDropped: drop !== undefined }));
+    live.published(tenantId, items, bytes);
+  }
+
+  private acknowledge(
+    routed: RoutedEvent[],
+    duplicates: ReadonlySet<RoutedEvent | undefined>,
+  ): Receipt[] {
+    const { meter, clock } = this.parts;
     const now = clock.now();
-    if (live?.isWatched)
-      this.tell(
-        live,
-        events.filter((each) => !duplicates.has(each)),
-      );
     let accepted = 0;
     let unrouted = 0;
-    const receipts = events.map((routed) => {
-      const { event, routes, drop } = routed;
-      const duplicate = duplicates.has(routed);
+    const receipts = routed.map((each) => {
+      const { event, lanes, visibleLanes, drop } = each;
+      const duplicate = duplicates.has(each);
       if (drop) this.counts.addDrop(drop);
       if (drop || duplicate) return { id: event.id, deliveries: 0, duplicate };
       accepted++;
       meter?.published(event, now);
-      if (routes.length === 0) unrouted++;
-      return { id: event.id, deliveries: countSeenByPublisher(event, routes), duplicate };
+      if (lanes.length === 0) unrouted++;
+      return { id: event.id, deliveries: visibleLanes, duplicate };
     });
     this.counts.add('accepted', accepted);
     this.counts.add('duplicates', duplicates.size);
     this.counts.add('unrouted', unrouted);
     return receipts;
   }
-
-  /** In runs, so that a trace sees a batch in its order. */
-  private tell(live: Pick<LiveEvents, 'accepted' | 'dropped'>, events: Routed[]): void {
-    let start = 0;
-    events.forEach(({ drop }, index) => {
-      const next = events[index + 1];
-      if (next && !next.drop === !drop) return;
-      live[drop ? 'dropped' : 'accepted'](events.slice(start, index + 1));
-      start = index + 1;
-    });
-  }
-}
-
-/** Destinations that belong to an account above the publisher are none of its business. */
-function countSeenByPublisher(event: EdrEvent, routes: readonly Route[]): number {
-  const { accountTree } = eventSeenBy(event, event.publisherId);
-  return routes.filter(
-    ({ ownerId }) => ownerId === event.accountId || accountTree.includes(ownerId),
-  ).length;
 }

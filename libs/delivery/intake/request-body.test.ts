@@ -1,9 +1,8 @@
 import { PassThrough, Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { gzipSync } from 'node:zlib';
-import { InvalidData, TooLarge, Unavailable } from '#core';
+import { InvalidData, TooLarge } from '#core';
 import { readRequestBody } from './request-body.js';
-import { Uploads } from './uploads.js';
 
 const MIB = 1024 * 1024;
 const text = Buffer.from('{"body":{"name":"Zoë"}}');
@@ -32,7 +31,7 @@ test.each([
 test('stops inflating a gzip bomb at the limit', async () => {
   const bomb = Buffer.concat(Array(500).fill(gzipSync(Buffer.alloc(MIB))));
   let kept = 0;
-  const reading = readRequestBody({ stream: inPieces(bomb) }, MIB, (bytes) => (kept += bytes));
+  const reading = readRequestBody({ stream: inPieces(bomb) }, MIB, (bytes) => void (kept += bytes));
   await expect(reading).rejects.toThrow(TooLarge);
   expect(kept).toBeLessThanOrEqual(bomb.length + MIB);
 });
@@ -51,17 +50,4 @@ test('refuses a request whose connection closes', async () => {
   stream.destroy();
   await expect(reading).rejects.toThrow('was cut short');
   await expect(readRequestBody({ stream }, 100)).rejects.toThrow('was cut short');
-});
-
-test('stalled uploads are bounded together, and leave room for small requests', async () => {
-  const uploads = new Uploads();
-  const large = Buffer.alloc(MIB);
-  const stalled = Array.from({ length: 8 }, () => new PassThrough());
-  const readings = stalled.map((stream) => uploads.read({ stream }, MIB));
-  await Promise.all(stalled.map((stream) => new Promise((done) => stream.write(large, done))));
-  await expect(uploads.read({ stream: inPieces(large) }, MIB)).rejects.toThrow(Unavailable);
-  expect(await uploads.read({ stream: inPieces(text) }, MIB)).toEqual(text);
-  for (const stream of stalled) stream.end();
-  await Promise.all(readings);
-  expect(await uploads.read({ stream: inPieces(large) }, MIB)).toHaveLength(MIB);
 });

@@ -9,8 +9,8 @@ export interface RequestBody {
   contentLength?: number;
 }
 
-/** Hears of each piece that is about to be kept in memory, and may throw to refuse it. */
-type Reserve = (bytes: number) => void;
+/** Hears of each piece that is kept in memory. No more is read until what it returns has resolved. */
+type Reserve = (bytes: number) => Promise<void> | undefined;
 
 const GZIP_MAGIC = Buffer.from([0x1f, 0x8b]);
 const GZIP_NAMES = ['gzip', 'x-gzip'];
@@ -57,7 +57,7 @@ function collect(
     const chunks: Buffer[] = [];
     let size = 0;
     const fail = (error: unknown): void => {
-      stream.off('data', keep);
+      stream.off('data', keep).resume();
       chunks.length = 0;
       reject(error instanceof Error ? error : new Error(errorMessage(error)));
     };
@@ -68,14 +68,13 @@ function collect(
       if (!stream.readableEnded) broke('the connection closed');
     };
     const keep = (chunk: Buffer): void => {
-      try {
-        size += chunk.length;
-        if (size > maxBytes) throw tooLarge(maxBytes);
-        reserve?.(chunk.length);
-        chunks.push(chunk);
-      } catch (error) {
-        fail(error);
-      }
+      size += chunk.length;
+      if (size > maxBytes) return fail(tooLarge(maxBytes));
+      chunks.push(chunk);
+      const room = reserve?.(chunk.length);
+      if (!room) return;
+      stream.pause();
+      room.then(() => stream.resume(), fail);
     };
     // An ended or destroyed stream has no more events to wait for.
     if (stream.readableEnded) return resolve(Buffer.alloc(0));

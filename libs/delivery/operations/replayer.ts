@@ -1,4 +1,13 @@
-import { InvalidData, Router, SERVICE_APP, isRecord, readTimestamp, validator } from '#core';
+import {
+  InvalidData,
+  BindingList,
+  parsedBodyOf,
+  runToEnd,
+  SERVICE_APP,
+  isRecord,
+  readTimestamp,
+  validator,
+} from '#core';
 import type { Clock, EdrEvent } from '#core';
 import schema from '#schemas/replay.json' with { type: 'json' };
 import type { EventLog } from '#store';
@@ -21,8 +30,7 @@ export class Replayer {
 
   async replay(destination: Destination, request: unknown): Promise<{ replayed: number }> {
     const { key, accountId, bindings } = destination;
-    const router = new Router();
-    router.set(key, accountId, bindings);
+    const list = new BindingList(accountId, bindings);
     const scope = { ...this.selection(request), accountId, includeDescendants: true };
 
     let replayed = 0;
@@ -32,7 +40,11 @@ export class Replayer {
       oldestFirst: true,
     })) {
       const body: unknown = JSON.parse(event.body);
-      if (router.match(event, body).length === 0 || isOwnHealth(destination, event, body)) continue;
+      if (
+        !runToEnd(list.matches(event, parsedBodyOf(event.body))) ||
+        isOwnHealth(destination, event, body)
+      )
+        continue;
       if (keys.push(eventKey) === REQUEUE_STEP)
         replayed += await this.log.requeue(key, keys.splice(0));
     }
