@@ -1,5 +1,6 @@
 import { randomId, type EdrEvent } from '#core';
 import type { Append, ClaimRequest, Delivery, Progress, RetentionRules, Store } from '#store';
+import { storedBytesOf } from '#store';
 import { anEvent } from './events.js';
 
 export const HOUR = 3_600_000;
@@ -21,6 +22,11 @@ export function numbers(holders: readonly { event: EdrEvent }[]): number[] {
 
 export function range(first: number, last: number) {
   return Array.from({ length: last - first + 1 }, (_, index) => first + index);
+}
+
+/** What the events with these numbers count as, when a `TestLane` adds them. */
+export function storedBytes(...numbers: number[]) {
+  return numbers.reduce((sum, n) => sum + storedBytesOf(anEvent({ body: `{"n":${n}}` })), 0);
 }
 
 /** One lane of a store, with events that are numbered from 1. */

@@ -1,11 +1,16 @@
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { Unavailable, errorMessage, type Logger } from '#core';
-import type { Answer, Call, Method, Request, ResultOf, ValuesOf } from './protocol.js';
+import { kindOf, type CallKind } from './call-kinds.js';
+import { CallWindow } from './call-window.js';
+import { OPENING } from './protocol.js';
+import type { Answer, Method, NumberedAnswer, NumberedCall } from './protocol.js';
+import type { Request, ResultOf, ValuesOf } from './protocol.js';
 
 export type Ask = <M extends Method>(method: M, ...values: ValuesOf<M>) => Promise<ResultOf<M>>;
 
 interface Waiter {
+  window?: CallWindow;
   resolve(value: unknown): void;
   reject(error: Error): void;
 }
@@ -25,9 +30,13 @@ export class Channel {
   /** Resolves if the worker ends without being asked to. */
   readonly failed: Promise<Error>;
   private readonly exited: Promise<Error>;
-  private readonly waiters: Waiter[] = [];
+  private readonly waiters = new Map<number, Waiter>();
+  private readonly windows = new Map<CallKind, CallWindow>();
   private readonly longJobs = new Set<Promise<unknown>>();
-  private unsent: Call[] = [];
+  private unsent: NumberedCall[] = [];
+  private lastNumber = OPENING;
+  /** The long jobs have ended since `close`, so only the calls that were made are left. */
+  private isDraining = false;
   private closing?: Promise<void>;
   private death?: Unavailable;
 
@@ -35,9 +44,9 @@ export class Channel {
     private readonly worker: Worker,
     logger: Logger,
   ) {
-    this.opened = this.nextAnswer();
+    this.opened = this.answerTo(OPENING);
     let cause = 'its thread ended';
-    worker.on('message', (answers: Answer[]) => this.receive(answers));
+    worker.on('message', (answers: NumberedAnswer[]) => this.receive(answers));
     worker.on('error', (error) => {
       cause = errorMessage(error);
       logger.error({ error: cause }, 'the store has stopped');
@@ -45,7 +54,8 @@ export class Channel {
     this.exited = new Promise((resolve) => {
       worker.on('exit', () => {
         this.death = new Unavailable(`the store has stopped: ${cause}`);
-        for (const waiter of this.waiters.splice(0)) waiter.reject(this.death);
+        for (const waiter of this.waiters.values()) waiter.reject(this.death);
+        this.waiters.clear();
         resolve(this.death);
       });
     });
@@ -67,42 +77,76 @@ export class Channel {
     return running;
   }
 
+  /** Reads a long list in steps. Each is given the `next` of the one before. */
+  collect<T, Start>(
+    read: (ask: Ask, start: Start | undefined) => Promise<{ items: T[]; next?: Start }>,
+  ): Promise<T[]> {
+    return this.inSteps(async (step) => {
+      const all: T[] = [];
+      let start: Start | undefined;
+      do {
+        const { items, next } = await read(step, start);
+        all.push(...items);
+        start = next;
+      } while (start !== undefined);
+      return all;
+    });
+  }
+
   close(): Promise<void> {
     this.closing ??= Promise.allSettled(this.longJobs).then(async () => {
+      this.isDraining = true;
       this.worker.ref();
-      this.flush();
-      this.worker.postMessage('close' satisfies Request);
+      if (this.waiters.size === 0) this.worker.postMessage('close' satisfies Request);
       await this.exited;
     });
     return this.closing;
   }
 
-  private readonly send: Ask = <M extends Method>(method: M, ...values: ValuesOf<M>) => {
+  /** Like `ask`, but it still works while `close` waits for the long jobs. */
+  readonly send: Ask = <M extends Method>(method: M, ...values: ValuesOf<M>) => {
+    if (this.isDraining) return refuse();
     if (this.death) return Promise.reject(this.death);
-    if (this.unsent.push([method, values]) === 1) setImmediate(() => this.flush());
-    return this.nextAnswer() as Promise<ResultOf<M>>;
+    const window = this.windowOf(kindOf(method));
+    window.add([++this.lastNumber, method, values]);
+    return this.answerTo(this.lastNumber, window) as Promise<ResultOf<M>>;
   };
 
-  private nextAnswer(): Promise<unknown> {
-    if (this.waiters.length === 0) this.worker.ref();
-    return new Promise((resolve, reject) => this.waiters.push({ resolve, reject }));
+  private windowOf(kind: CallKind): CallWindow {
+    let window = this.windows.get(kind);
+    if (!window) {
+      window = new CallWindow((call) => {
+        if (this.unsent.push(call) === 1) setImmediate(() => this.flush());
+      });
+      this.windows.set(kind, window);
+    }
+    return window;
+  }
+
+  private answerTo(number: number, window?: CallWindow): Promise<unknown> {
+    if (this.waiters.size === 0) this.worker.ref();
+    return new Promise((resolve, reject) => this.waiters.set(number, { resolve, reject, window }));
   }
 
   private flush(): void {
     const calls = this.unsent;
-    if (calls.length === 0) return;
     this.unsent = [];
     this.worker.postMessage(calls satisfies Request);
   }
 
-  private receive(answers: Answer[]): void {
-    const waiters = this.waiters.splice(0, answers.length);
-    answers.forEach((answer, index) => {
-      if ('value' in answer) waiters[index]?.resolve(answer.value);
-      else waiters[index]?.reject(errorOf(answer));
-    });
+  private receive(answers: NumberedAnswer[]): void {
+    for (const [number, answer] of answers) {
+      const waiter = this.waiters.get(number);
+      this.waiters.delete(number);
+      waiter?.window?.finish(number);
+      if ('value' in answer) waiter?.resolve(answer.value);
+      else waiter?.reject(errorOf(answer));
+    }
+    for (const window of this.windows.values()) window.refill();
+    if (this.waiters.size > 0) return;
+    if (this.isDraining) this.worker.postMessage('close' satisfies Request);
     // An idle store keeps no process alive.
-    if (this.waiters.length === 0 && !this.closing) this.worker.unref();
+    else if (!this.closing) this.worker.unref();
   }
 }
 

@@ -1,8 +1,14 @@
 import type { Clock } from '#core';
 import type { DeadLetter, DeadLetters } from '../ports/outbox.js';
 import type { Ask, Channel } from './channel.js';
-import type { PackedDeadLetter, Selection, SelectionStep } from './db/dead-letters.js';
-import { cutPage, malformedStartKey, serialsOf } from '../page-keys.js';
+import { inBatches } from './db/database.js';
+import type {
+  DeadLetterKey,
+  PackedDeadLetter,
+  Selection,
+  SelectionStep,
+} from './db/dead-letters.js';
+import { malformedStartKey, serialsOf } from '../page-keys.js';
 import { unpackDelivery } from './packing.js';
 import type { Wakeups } from './wakeups.js';
 
@@ -15,13 +21,13 @@ export function createDeadLetters(channel: Channel, wakeups: Wakeups, clock: Clo
   ): Promise<number> {
     return channel.inSteps(async (step) => {
       let total = 0;
-      let selection: Selection | undefined = ids
-        ? [...new Set(serialsOf(ids))].sort((a, b) => a - b)
-        : { after: 0 };
-      while (selection) {
-        const { count, rest }: SelectionStep = await change(step, selection);
+      const selections: Selection[] = ids
+        ? inBatches([...new Set(serialsOf(ids))].sort((a, b) => a - b))
+        : [{ after: 0 }];
+      for (let selection; (selection = selections.shift());) {
+        const { count, rest } = await change(step, selection);
         total += count;
-        selection = rest;
+        if (rest) selections.push(rest);
       }
       return total;
     });
@@ -45,10 +51,10 @@ export function createDeadLetters(channel: Channel, wakeups: Wakeups, clock: Clo
   }
 
   return {
-    async list(lane, { limit, startKey }) {
-      const [diedAt, position] = readPageKey(startKey);
-      const rows = await channel.ask('deadLetters.list', lane, diedAt, position, limit + 1);
-      return cutPage(rows.map(unpackDeadLetter), limit, ({ diedAt, id }) => `${diedAt}_${id}`);
+    async list(lane, { limit, startKey, maxBytes }) {
+      const start = readPageKey(startKey);
+      const { items, next } = await channel.ask('deadLetters.list', lane, start, limit, maxBytes);
+      return { items: items.map(unpackDeadLetter), ...(next && { nextKey: next.join('_') }) };
     },
 
     replay: (lane, ids) =>
@@ -84,7 +90,7 @@ export function createDeadLetters(channel: Channel, wakeups: Wakeups, clock: Clo
   };
 }
 
-function readPageKey(startKey: string | undefined): [diedAt: number, position: number] {
+function readPageKey(startKey: string | undefined): DeadLetterKey {
   if (startKey === undefined) return [Infinity, Infinity];
   const parts = PAGE_KEY.exec(startKey);
   if (!parts) throw malformedStartKey();

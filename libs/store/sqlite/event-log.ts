@@ -1,11 +1,14 @@
 import type { Clock } from '#core';
-import type { EventLog, StoredEvent } from '../ports/outbox.js';
+import type { DeliveryState, EventLog, StoredEvent } from '../ports/outbox.js';
 import type { Channel } from './channel.js';
-import { STEP_ROWS } from './db/database.js';
+import { inBatches } from './db/database.js';
 import type { EventRow } from './db/event-listing.js';
 import { readStartKey, serialsOf } from '../page-keys.js';
 import { unpackEvent } from '../event-text.js';
 import type { Wakeups } from './wakeups.js';
+
+/** Each lane of an event, or each event to requeue, takes several statements. */
+const STEP_ITEMS = 200;
 
 export function createEventLog(channel: Channel, wakeups: Wakeups, clock: Clock): EventLog {
   const { ask } = channel;
@@ -17,17 +20,23 @@ export function createEventLog(channel: Channel, wakeups: Wakeups, clock: Clock)
 
     find: async (id) => (await ask('listing.find', id)).map(storedEventOf),
 
-    async deliveries(key) {
-      const [serial] = serialsOf([key]);
-      return serial === undefined ? [] : ask('events.deliveries', serial);
-    },
+    deliveries: (key) =>
+      channel.inSteps(async (step) => {
+        const [serial] = serialsOf([key]);
+        if (serial === undefined) return [];
+        const all: DeliveryState[] = [];
+        for (const lanes of inBatches(await step('events.laneNumbers', serial), STEP_ITEMS)) {
+          const states = await step('events.deliveries', serial, lanes);
+          if (!states) return [];
+          all.push(...states);
+        }
+        return all;
+      }),
 
     requeue: (lane, keys) =>
       channel.inSteps(async (step) => {
-        const serials = serialsOf(keys);
         let total = 0;
-        for (let start = 0; start < serials.length; start += STEP_ROWS) {
-          const some = serials.slice(start, start + STEP_ROWS);
+        for (const some of inBatches(serialsOf(keys), STEP_ITEMS)) {
           total += await step('events.requeue', lane, some, clock.now());
           if (total > 0) wakeups.announce(lane);
         }

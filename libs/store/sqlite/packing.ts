@@ -1,18 +1,37 @@
+import type { EdrEvent } from '#core';
+import { storedBytesOf, tenantOfEvent } from '../event-size.js';
 import { packMetadata, packProgress, unpackEvent, unpackProgress } from '../event-text.js';
 import type { Delivery, NewEvent, Settlement } from '../ports/outbox.js';
+import type { AppendPart } from '../staging/parts.js';
 
 /** Flat forms, which cross between threads much faster than objects do. */
 
+/** Staged parts are stored in this form, so its order is part of the file's format. */
 export type PackedEvent = [
   id: string,
   idIsGiven: boolean,
   account: string,
   publisher: string,
+  laneList: number,
+  storedBytes: number,
+  tenant: string,
+  ancestorsBelowMaster: readonly string[] | null,
   metadata: string,
   body: string,
-  lanes: readonly string[],
-  ancestors: readonly string[],
 ];
+
+/** Places in a `PackedEvent`. */
+export const LANE_LIST = 4;
+export const METADATA = 8;
+export const BODY = 9;
+
+export interface PackedEvents {
+  events: PackedEvent[];
+  /** Each distinct list once. Events name theirs by its index. */
+  laneLists: (readonly string[])[];
+}
+
+export type PackedPart = PackedEvents & Pick<AppendPart, 'moreLanes' | 'isContinued'>;
 
 export type PackedDelivery = [
   position: number,
@@ -21,8 +40,16 @@ export type PackedDelivery = [
   progress: string | null,
 ];
 
-/** `text` has two lines for each delivery: its event's metadata, and the body. */
-export type PackedClaim = [positions: number[], progresses: (string | null)[], text: string];
+/**
+ * `text` has two lines for each delivery: its event's metadata, and the body. They are empty for
+ * a large event, whose serial is in `shared`.
+ */
+export type PackedClaim = [
+  positions: number[],
+  progresses: (string | null)[],
+  text: string,
+  shared: number[],
+];
 
 /** A bare position means delivered. */
 export type PackedSettlement =
@@ -31,19 +58,41 @@ export type PackedSettlement =
   | { as: 'dead'; position: number; progress: string }
   | { as: 'released'; position: number };
 
-export function packEvent({ event, lanes }: NewEvent): PackedEvent {
-  const { id, uid, accountId, publisherId } = event;
-  const distinct = lanes.length > 1 ? [...new Set(lanes)] : lanes;
+export function packEvent(event: EdrEvent, laneList = 0): PackedEvent {
+  const { id, uid, accountId, publisherId, accountTree } = event;
   return [
     id,
     id !== uid,
     accountId,
     publisherId,
+    laneList,
+    storedBytesOf(event),
+    tenantOfEvent(event),
+    accountTree.length > 1 ? accountTree.slice(1) : null,
     packMetadata(event),
     event.body,
-    distinct,
-    event.accountTree.slice(1),
   ];
+}
+
+export function packEvents(newEvents: readonly NewEvent[]): PackedEvents {
+  const laneLists: (readonly string[])[] = [];
+  const indexes = new Map<string, number>();
+  let previous: readonly string[] | undefined;
+  let index = 0;
+  const events = newEvents.map(({ event, lanes }) => {
+    if (!previous || !isSameList(lanes, previous)) {
+      const key = JSON.stringify(lanes);
+      index = indexes.get(key) ?? laneLists.push([...new Set(lanes)]) - 1;
+      indexes.set(key, index);
+      previous = lanes;
+    }
+    return packEvent(event, index);
+  });
+  return { events, laneLists };
+}
+
+function isSameList(a: readonly string[], b: readonly string[]): boolean {
+  return a === b || (a.length === b.length && a.every((lane, at) => lane === b[at]));
 }
 
 export function unpackDelivery([position, metadata, body, progress]: PackedDelivery): Delivery {
@@ -55,16 +104,20 @@ export function unpackDelivery([position, metadata, body, progress]: PackedDeliv
 }
 
 /** The bodies stay slices of the one text, which spares the collector from copying each. */
-export function unpackClaim([positions, progresses, text]: PackedClaim): Delivery[] {
+export function unpackClaim(
+  [positions, progresses, text]: PackedClaim,
+  sharedEvents: readonly (EdrEvent | undefined)[],
+): Delivery[] {
   const lines = text.split('\n');
-  return positions.map((position, at) =>
-    unpackDelivery([
-      position,
-      lines[2 * at] ?? '',
-      lines[2 * at + 1] ?? '',
-      progresses[at] ?? null,
-    ]),
-  );
+  let shared = 0;
+  return positions.map((position, at) => {
+    const metadata = lines[2 * at];
+    const event = metadata
+      ? unpackEvent(metadata, lines[2 * at + 1] ?? '')
+      : sharedEvents[shared++];
+    if (!event) throw new Error('the event of a claimed delivery is no longer stored');
+    return { id: String(position), event, progress: unpackProgress(progresses[at] ?? null) };
+  });
 }
 
 export function packSettlement(settlement: Settlement): PackedSettlement {

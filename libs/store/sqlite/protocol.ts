@@ -14,5 +14,11 @@ export type ResultOf<M> = Signature<M> extends (...values: never) => infer R ? R
 export type Call = [method: Method, values: unknown[]];
 export type Answer = { value: unknown } | { failure: string; unavailable: boolean };
 
-/** Each call gets one answer, in order. The first answer of all is that of opening the file. */
-export type Request = Call[] | 'close';
+/** Each call gets one response, with its number. Numbers rise from 1. */
+export type NumberedCall = [number: number, ...call: Call];
+export type NumberedAnswer = [number: number, answer: Answer];
+/** The number of the response to opening the file. */
+export const OPENING = 0;
+
+/** `close` is sent once every call has had its response. */
+export type Request = NumberedCall[] | 'close';

@@ -2,12 +2,14 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { jest } from '@jest/globals';
 import Sqlite from 'better-sqlite3';
 import { Unavailable, silentLogger } from '#core';
 import { anEvent } from '../../../test/support/events.js';
 import { FakeClock } from '../../../test/support/fake-clock.js';
-import { HOUR, TestLane, numbers, sweep } from '../../../test/support/lanes.js';
+import { HOUR, TestLane, numbers, range, sweep } from '../../../test/support/lanes.js';
 import { cleanUpLater, scratchDir } from '../../../test/support/scratch.js';
+import { SharedEvents } from '../shared-events.js';
 import { Channel, startWorker } from './channel.js';
 import { openSqliteStore } from './store.js';
 
@@ -76,6 +78,43 @@ test('calls of one tick take effect in the order made', async () => {
   expect([numbers(before), numbers(claimed), counts.pending]).toEqual([[], [1, 2], 3]);
 });
 
+test("a burst of calls keeps its order, and does not hold up another tenant's append", async () => {
+  const { store } = await open();
+  const lane = await new TestLane(store).add(1);
+  const claimed = await lane.claim();
+  let done = 0;
+  const burst = range(1, 5000).map(() => lane.counts().then(() => done++));
+  const last = Promise.all([lane.release(claimed), lane.claim()]);
+  await new TestLane(store).add(1);
+  expect(done).toBeLessThan(2500);
+  await Promise.all([store.close(), ...burst]);
+  expect(numbers((await last)[1])).toEqual([1]);
+});
+
+test('documents are read in steps, yet all of one revision', async () => {
+  const { documents } = (await open()).store;
+  const write = (id: string, value: string | null) => ({ collection: 'c', id, value });
+  await documents.commit(
+    0,
+    ['a', 'b', 'c'].map((id) => write(id, id.repeat(700_000))),
+  );
+  const [read] = await Promise.all([
+    documents.changesSince(0),
+    documents.commit(1, [write('a', null)]),
+  ]);
+  expect([read.revision, read.complete]).toEqual([2, true]);
+  expect(read.documents.map(({ id }) => id)).toEqual(['b', 'c']);
+});
+
+test('if a large event cannot be read, its claim is given back', async () => {
+  const { store } = await open();
+  const lane = await new TestLane(store).add(1);
+  await lane.add(1, { body: `{"n":2,"x":"${'x'.repeat(20_000)}"}` });
+  jest.spyOn(SharedEvents.prototype, 'get').mockRejectedValueOnce(new Unavailable('no disk'));
+  await expect(lane.claim()).rejects.toThrow('no disk');
+  expect(numbers(await lane.claim())).toEqual([1, 2]);
+});
+
 test('one timer announces each due time once, also after a restart', async () => {
   const { store, dataDir, clock } = await open();
   const [a, b] = [await new TestLane(store, 'a').add(2), await new TestLane(store, 'b').add(1)];
@@ -91,9 +130,8 @@ test('one timer announces each due time once, also after a restart', async () =>
   again.outbox.onWork((lanes) => heard.push(...lanes));
   const heardAfter = async (ms: number) => {
     clock.advance(ms);
-    // Two round trips: the lanes with work, then their next due times.
-    await again.info();
-    await again.info();
+    // The lanes with work, then their next due times, which may miss the second trip.
+    for (let trip = 0; trip < 3; trip++) await again.info();
     return [heard.splice(0), clock.timerCount];
   };
   expect(await heardAfter(0)).toEqual([['a', 'b'], 1]);

@@ -1,9 +1,12 @@
-import type { Cancel, Clock, Logger, NodeResources } from '#core';
+import { NodeResources, type Cancel, type Clock, type Logger } from '#core';
 import type { Store } from '../ports/store.js';
+import { FairAppender } from '../staging/appender.js';
+import { createAppendWriter } from './append-writer.js';
 import { Channel, startWorker } from './channel.js';
 import { createDeadLetters } from './dead-letters.js';
+import { createDocuments } from './documents.js';
 import { createEventLog } from './event-log.js';
-import { cutPage, readStartKey } from '../page-keys.js';
+import { createHistory } from './history.js';
 import { LocalJobs, LocalLeases, LocalNodes, noBroadcast } from './local.js';
 import { createOutbox } from './outbox.js';
 import { createTransfer } from './transfer.js';
@@ -25,40 +28,25 @@ export async function openSqliteStore({
   dataDir,
   clock,
   logger,
+  resources = new NodeResources(clock),
 }: SqliteStoreOptions): Promise<Store> {
   const channel = new Channel(startWorker(dataDir), logger);
   await channel.opened;
   const { ask } = channel;
-  const wakeups = new Wakeups(ask, clock, logger);
+  const wakeups = new Wakeups(channel, clock, logger);
   const leases = new LocalLeases();
   const jobs = new LocalJobs(clock, logger);
+  const writer = createAppendWriter(channel.send, wakeups, clock);
+  const budget = resources.budgets.store_writes;
+  const appender = new FairAppender({ writer, budget, clock, logger });
+  appender.recover();
 
   return {
-    documents: {
-      changesSince: (revision) => ask('documents.changesSince', revision),
-      commit: (revision, writes) => ask('documents.commit', revision, writes),
-      onChange: neverChanges,
-    },
-    outbox: createOutbox(channel, wakeups, clock),
+    documents: createDocuments(channel),
+    outbox: createOutbox(channel, appender, wakeups, clock),
     deadLetters: createDeadLetters(channel, wakeups, clock),
     events: createEventLog(channel, wakeups, clock),
-    history: {
-      async append(stream, entries, cap, maxBytes) {
-        if (entries.length === 0) return;
-        const lines = entries.join('\n');
-        await ask('history.append', stream, lines, entries.length, cap, clock.now(), maxBytes);
-      },
-      async read(stream, { limit, startKey }) {
-        const start = readStartKey(startKey) ?? Infinity;
-        return cutPage(
-          await ask('history.read', stream, start, limit + 1),
-          limit,
-          ({ key }) => key,
-        );
-      },
-      drop: (stream) => ask('history.drop', stream),
-      streams: (prefix) => ask('history.streams', prefix),
-    },
+    history: createHistory(channel, clock),
     retention: { step: (rules) => ask('sweeper.step', rules, clock.now()) },
     compaction: {
       database: 'edr',
@@ -67,7 +55,8 @@ export async function openSqliteStore({
     },
     cells: {
       read: (key) => ask('cells.read', key),
-      list: async (prefix) => new Map(await ask('cells.list', prefix)),
+      list: async (prefix) =>
+        new Map(await channel.collect((step, start?: string) => step('cells.list', prefix, start))),
       swap: (key, version, value) => ask('cells.swap', key, version, value),
       remove: (key) => ask('cells.remove', key),
       onChange: neverChanges,
@@ -81,7 +70,7 @@ export async function openSqliteStore({
     jobs,
     nodes: new LocalNodes(),
     broadcast: noBroadcast,
-    transfer: createTransfer(ask, clock),
+    transfer: createTransfer(ask, appender, clock),
     failed: channel.failed,
     info: () => ask('space.info'),
     checkWritable: () => ask('space.checkWritable'),
@@ -89,7 +78,8 @@ export async function openSqliteStore({
       jobs.stop();
       wakeups.stop();
       leases.releaseAll();
-      return channel.close();
+      // Appends that have begun are finished first.
+      return channel.close().finally(() => appender.stop());
     },
   };
 }

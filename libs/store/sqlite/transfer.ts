@@ -1,17 +1,19 @@
 import { Conflict, Unavailable, delay, type Clock } from '#core';
 import { loadInSteps } from '../backup/loading.js';
 import type { Transfer } from '../ports/transfer.js';
+import type { FairAppender } from '../staging/appender.js';
 import type { Ask } from './channel.js';
 
 const COPY_POLL_MS = 20;
 
-export function createTransfer(ask: Ask, clock: Clock): Transfer {
+export function createTransfer(ask: Ask, appender: FairAppender, clock: Clock): Transfer {
   let isReading = false;
   return {
     async *read(idsSince) {
       if (isReading) throw new Conflict('another backup is being made; wait for it to end');
       isReading = true;
       try {
+        await appender.finishAbandoned();
         await ask('snapshot.begin', idsSince);
         for (;;) {
           const step = await ask('snapshot.next');

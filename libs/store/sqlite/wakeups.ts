@@ -1,5 +1,6 @@
 import { Listeners, errorMessage, type Cancel, type Clock, type Logger } from '#core';
-import type { Ask } from './channel.js';
+import type { Channel } from './channel.js';
+import { inBatches } from './db/database.js';
 
 const ASK_AGAIN_MS = 1000;
 
@@ -16,7 +17,7 @@ export class Wakeups {
   private stopped = false;
 
   constructor(
-    private readonly ask: Ask,
+    private readonly channel: Channel,
     private readonly clock: Clock,
     private readonly logger: Logger,
   ) {}
@@ -51,14 +52,16 @@ export class Wakeups {
   }
 
   private announceBacklogs(): void {
-    this.ask('claims.lanesWithWork').then(
-      (lanes) => this.announceAndLookAhead(lanes, this.clock.now()),
-      (error: unknown) => {
-        if (this.stopped) return;
-        this.logger.warn({ error: errorMessage(error) }, 'could not list the lanes with work');
-        this.clock.after(ASK_AGAIN_MS, () => this.announceBacklogs());
-      },
-    );
+    this.channel
+      .collect((step, start?: number) => step('claims.lanesWithWork', start ?? 0))
+      .then(
+        (lanes) => this.announceAndLookAhead(lanes, this.clock.now()),
+        (error: unknown) => {
+          if (this.stopped) return;
+          this.logger.warn({ error: errorMessage(error) }, 'could not list the lanes with work');
+          this.clock.after(ASK_AGAIN_MS, () => this.announceBacklogs());
+        },
+      );
   }
 
   private wakeAt(at: number): void {
@@ -89,11 +92,12 @@ export class Wakeups {
   }
 
   private announceAndLookAhead(lanes: readonly string[], now: number): void {
-    if (lanes.length === 0) return;
     for (const lane of lanes) this.announce(lane);
-    this.ask('claims.nextDue', lanes, now).then(
-      (times) => times.forEach(([lane, dueAt]) => this.announceAt(lane, dueAt)),
-      () => lanes.forEach((lane) => this.announceAt(lane, this.clock.now() + ASK_AGAIN_MS)),
-    );
+    for (const some of inBatches(lanes)) {
+      this.channel.ask('claims.nextDue', some, now).then(
+        (times) => times.forEach(([lane, dueAt]) => this.announceAt(lane, dueAt)),
+        () => some.forEach((lane) => this.announceAt(lane, this.clock.now() + ASK_AGAIN_MS)),
+      );
+    }
   }
 }

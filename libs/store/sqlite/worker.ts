@@ -8,22 +8,29 @@ import { errorMessage } from '#core';
 import { Committer } from './db/committer.js';
 import type { Database } from './db/database.js';
 import { openDatabase } from './db/open.js';
-import type { Answer, Request } from './protocol.js';
+import { OPENING, type Answer, type NumberedAnswer, type Request } from './protocol.js';
 
 function serve(port: MessagePort, db: Database): void {
   const committer = new Committer(db);
-  port.on('message', (first: Request) => {
+  // One transaction for each turn of the event loop, in which a backup makes its copy.
+  const work = (): void => {
     // All that came in during the last commit shares the next.
-    const requests = [first];
     for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
-      requests.push(next.message as Request);
+      accept(next.message as Request);
     }
-    const calls = requests.flatMap((request) => (request === 'close' ? [] : request));
-    if (calls.length > 0) port.postMessage(committer.run(calls));
-    if (requests.includes('close')) {
-      db.sqlite.close();
-      port.close();
-    }
+    port.postMessage(committer.runSome());
+    committer.checkpointIfDue();
+    if (!committer.isIdle) setImmediate(work);
+  };
+  const accept = (request: Request): void => {
+    if (request !== 'close') return committer.add(request);
+    db.sqlite.close();
+    port.close();
+  };
+  port.on('message', (request: Request) => {
+    const wasIdle = committer.isIdle;
+    accept(request);
+    if (wasIdle && !committer.isIdle) work();
   });
 }
 
@@ -36,4 +43,4 @@ function open(port: MessagePort): Answer {
   }
 }
 
-parentPort?.postMessage([open(parentPort)]);
+parentPort?.postMessage([[OPENING, open(parentPort)]] satisfies NumberedAnswer[]);

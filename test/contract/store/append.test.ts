@@ -1,5 +1,5 @@
 import { randomId } from '#core';
-import type { Store } from '#store';
+import { storedBytesOf, type Store } from '#store';
 import { anEvent } from '../../support/events.js';
 import { TestLane, append, range } from '../../support/lanes.js';
 import { aMomentBetween } from './moments.js';
@@ -13,6 +13,8 @@ describeStores((create) => {
 
   const accepted = { stale: false, duplicates: [] };
   const duplicate = { stale: false, duplicates: [0] };
+
+  const find = async (id: string) => (await store.events.list({ id, limit: 9 })).items;
 
   test('every field comes back exactly, and absent ones stay absent', async () => {
     const odd = 'a\u0000"\\\n,\t😀\u2028\ud800';
@@ -38,19 +40,24 @@ describeStores((create) => {
     const claimed = (await lane.claim()).map(({ event }) => event);
     expect(claimed).toEqual(events);
     expect(Object.keys(claimed[0]).sort()).toEqual(Object.keys(events[0]).sort());
-    expect(await store.events.find(events[2].id)).toMatchObject([{ event: events[2] }]);
+    expect(await find(events[2].id)).toMatchObject([{ event: events[2] }]);
   });
 
   test('each lane is owed the event on its own, and counts its bytes', async () => {
     const other = new TestLane(store, 'odd: "lane"/😀 *');
     const before = Date.now();
-    await append(store, [anEvent({ body: '{"n":"é"}' })], [lane.name, other.name]);
+    const event = anEvent({ body: '{"n":"é"}', appName: 'é'.repeat(1000) });
+    await append(store, [event], [lane.name, other.name]);
     await lane.deliver(await lane.claim());
 
     const none = { matched: 1, delivered: 0, pending: 0, dead: 0, discarded: 0, bytes: 0 };
     const counts = await store.outbox.allCounts();
     expect(counts.get(lane.name)).toEqual({ ...none, delivered: 1 });
-    expect(counts.get(other.name)).toMatchObject({ ...none, pending: 1, bytes: 10 });
+    expect(counts.get(other.name)).toMatchObject({
+      ...none,
+      pending: 1,
+      bytes: storedBytesOf(event),
+    });
     expect((await other.counts()).oldestPendingAt).toBeGreaterThanOrEqual(before);
   });
 
@@ -72,6 +79,21 @@ describeStores((create) => {
     expect(appended).toEqual({ stale: false, duplicates: [1, 4] });
     expect(await append(store, [anEvent({ id })], [lane.name])).toEqual(duplicate);
     expect(await lane.counts()).toMatchObject({ matched: 3 });
+  });
+
+  test('an id that many accounts share is a duplicate for each of them', async () => {
+    const id = randomId();
+    const events = range(1, 20).map((n) => anEvent({ id, accountId: `account ${n}` }));
+    expect(await append(store, events, [lane.name])).toEqual(accepted);
+    expect(await append(store, events, [lane.name])).toMatchObject({ duplicates: range(0, 19) });
+  });
+
+  test('a requeued event counts the same bytes as its first delivery', async () => {
+    const event = anEvent({ id: randomId(), node: 'é\u0000'.repeat(99), accountTree: ['x', 'y'] });
+    await append(store, [event], [], { keepUnrouted: true });
+    const [{ key }] = (await store.events.list({ id: event.id, limit: 1 })).items;
+    await store.events.requeue(lane.name, [key]);
+    expect(await lane.counts()).toMatchObject({ bytes: storedBytesOf(event) });
   });
 
   test('50 concurrent appends of one id store one event', async () => {
@@ -103,8 +125,8 @@ describeStores((create) => {
     const [dropped, kept] = [randomId(), randomId()];
     await append(store, [anEvent({ id: dropped })], []);
     await append(store, [anEvent({ id: kept })], [], { keepUnrouted: true });
-    expect(await store.events.find(dropped)).toEqual([]);
-    expect(await store.events.find(kept)).toHaveLength(1);
+    expect(await find(dropped)).toEqual([]);
+    expect(await find(kept)).toHaveLength(1);
     expect(await append(store, [anEvent({ id: dropped })], [lane.name])).toEqual(duplicate);
   });
 });

@@ -1,5 +1,6 @@
 import type { Store } from '#store';
-import { HOUR, TestLane, numbers, range } from '../../support/lanes.js';
+import { anEvent } from '../../support/events.js';
+import { HOUR, TestLane, append, numbers, range, storedBytes } from '../../support/lanes.js';
 import { eventually } from '../../support/wait.js';
 import { aMomentBetween } from './moments.js';
 import { describeStores } from './stores.js';
@@ -26,8 +27,34 @@ describeStores((create) => {
   });
 
   test('a claim keeps to its bytes, but always takes one', async () => {
-    expect(numbers(await lane.claim(5, { maxBytes: 14 }))).toEqual([1, 2]);
+    expect(numbers(await lane.claim(5, { maxBytes: storedBytes(1, 2) }))).toEqual([1, 2]);
     expect(numbers(await lane.claim(5, { maxBytes: 1 }))).toEqual([3]);
+  });
+
+  test.each([false, true])('a strict claim says what it needs, ordered: %s', async (inOrder) => {
+    const claim = (maxBytes: number) =>
+      store.outbox.claim(lane.name, { limit: 9, maxBytes, strict: true, ordered: inOrder });
+    expect(await claim(1)).toMatchObject({ deliveries: [], neededBytes: storedBytes(1) });
+    const { deliveries, neededBytes } = await claim(storedBytes(1, 2, 3) + 1);
+    expect([numbers(deliveries), neededBytes]).toEqual([[1, 2, 3], undefined]);
+
+    await lane.retry(deliveries, 1, { tries: 1, batch: 'b' });
+    const whole = storedBytes(1, 2, 3);
+    expect(await claim(whole - 1)).toMatchObject({ deliveries: [], neededBytes: whole });
+    expect(numbers((await claim(whole)).deliveries)).toEqual([1, 2, 3]);
+    await lane.claim();
+    expect(await claim(1)).toEqual({ deliveries: [], more: false });
+  });
+
+  test('the claims and probes of many lanes share one copy of a large event', async () => {
+    const lanes = range(1, 20).map(() => new TestLane(store));
+    const large = () => anEvent({ body: `{"x":"${'é'.repeat(20_000)}"}` });
+    const events = [large(), anEvent(), large()];
+    await append(store, events, [lane.name, ...lanes.map(({ name }) => name)]);
+    const claims = await Promise.all(lanes.map((each) => each.claim()));
+    expect(claims[19].map(({ event }) => event)).toEqual(events);
+    expect(new Set(claims.map(([first]) => first.event)).size).toBe(1);
+    expect((await probe(false))[0].event).toBe(claims[0][2].event);
   });
 
   test('a released delivery returns to its place', async () => {

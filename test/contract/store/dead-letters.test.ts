@@ -1,8 +1,10 @@
 import { InvalidData } from '#core';
 import type { Store } from '#store';
-import { HOUR, TestLane, numbers, range } from '../../support/lanes.js';
+import { HOUR, TestLane, numbers, range, storedBytes } from '../../support/lanes.js';
 import { aMomentBetween } from './moments.js';
 import { describeStores } from './stores.js';
+
+const ONE = storedBytes(1);
 
 describeStores((create) => {
   let store: Store;
@@ -38,7 +40,7 @@ describeStores((create) => {
     const claimed = await lane.claim();
     expect(numbers(claimed)).toEqual([4, 5, 1, 3]);
     expect(claimed[3].progress).toEqual({ tries: 0 });
-    expect(await lane.counts()).toMatchObject({ matched: 5, pending: 4, dead: 1, bytes: 35 });
+    expect(await lane.counts()).toMatchObject({ matched: 5, pending: 4, dead: 1, bytes: 5 * ONE });
   });
 
   test("discarding counts them, and leaves other lanes' alone", async () => {
@@ -48,7 +50,12 @@ describeStores((create) => {
     expect(await store.deadLetters.discard(other.name, [id])).toBe(0);
     expect(await store.deadLetters.discard(lane.name, [id])).toBe(1);
     expect(await store.deadLetters.discard(lane.name)).toBe(2);
-    expect(await lane.counts()).toMatchObject({ pending: 2, dead: 0, discarded: 3, bytes: 14 });
+    expect(await lane.counts()).toMatchObject({
+      pending: 2,
+      dead: 0,
+      discarded: 3,
+      bytes: 2 * ONE,
+    });
   });
 
   test('a lane over its size loses its oldest unclaimed deliveries', async () => {
@@ -86,12 +93,17 @@ describeStores((create) => {
 
   test('shedding discards the oldest of one kind until the bytes are free', async () => {
     await lane.bury((await lane.claim(3)).slice(0, 2));
-    expect(await store.deadLetters.shed(lane.name, 7, 'dead')).toBe(1);
+    expect(await store.deadLetters.shed(lane.name, ONE, 'dead')).toBe(1);
     expect(numbers(await lane.dead())).toEqual([2]);
-    expect(await store.deadLetters.shed(lane.name, 999, 'dead')).toBe(1);
+    expect(await store.deadLetters.shed(lane.name, 9 * ONE, 'dead')).toBe(1);
     expect(await store.deadLetters.shed(lane.name, 1, 'pending')).toBe(1);
     expect(numbers(await lane.claim())).toEqual([5]);
-    expect(await lane.counts()).toMatchObject({ pending: 2, dead: 0, discarded: 3, bytes: 14 });
+    expect(await lane.counts()).toMatchObject({
+      pending: 2,
+      dead: 0,
+      discarded: 3,
+      bytes: 2 * ONE,
+    });
   });
 
   test('long jobs reach every delivery', async () => {

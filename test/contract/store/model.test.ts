@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import type { Delivery, Store } from '#store';
-import { HOUR, TestLane, numbers, sweep } from '../../support/lanes.js';
+import { HOUR, TestLane, numbers, storedBytes, sweep } from '../../support/lanes.js';
 import { describeStores } from './stores.js';
 
 const ascending = (values: number[]) => values.toSorted((a, b) => a - b);
-const bytesOf = (values: number[]) => values.reduce((sum, n) => sum + `{"n":${n}}`.length, 0);
+const bytesOf = (values: number[]) => storedBytes(...values);
 
 /** A lane as plain lists of event numbers, and every action on it beside the real one. */
 class Model {

@@ -4,6 +4,7 @@ import { BackupReader, UNFINISHED_LOAD, writeBackup } from '#store';
 import type { NewEvent, Settlement, Store, StoreRecord } from '#store';
 import { range } from '../../support/backends.js';
 import { anEvent } from '../../support/events.js';
+import { sweep } from '../../support/lanes.js';
 import { cleanUpLater } from '../../support/scratch.js';
 import { eventually } from '../../support/wait.js';
 import { STORES, describeStores } from './stores.js';
@@ -96,7 +97,7 @@ describe.each(PAIRS)('from %s to %s', (_from, _to, from, to) => {
     const [letter] = (await source.deadLetters.list('a', { limit: 9 })).items;
     const { items } = await target.deadLetters.list('a', { limit: 9 });
     expect(items).toEqual([{ ...letter, id: expect.any(String) }]);
-    const copies = await target.events.find('retry');
+    const copies = (await target.events.list({ id: 'retry', limit: 9 })).items;
     expect(copies).toMatchObject([{ event: { body: BODY } }]);
     const states = await target.events.deliveries(copies[0]!.key);
     expect(states.map(({ lane, state }) => `${lane} ${state}`).sort()).toEqual([
@@ -152,7 +153,20 @@ describeStores((create) => {
     await target.transfer.load(backupOf(source));
     expect(await target.cells.read(UNFINISHED_LOAD)).toBeUndefined();
     expect(await target.outbox.allCounts()).toEqual(await source.outbox.allCounts());
-    expect(await target.events.find('retry')).toHaveLength(1);
+    expect((await target.events.list({ id: 'retry', limit: 9 })).items).toHaveLength(1);
+  });
+
+  test('an event that only the last of its many lanes is owed arrives, and is kept', async () => {
+    const [{ store: source }, { store }] = await Promise.all([create(), create()]);
+    await configure(source);
+    const lanes = range(400).map(String);
+    await append(source, [owed('wide', ...lanes, 'last')]);
+    await Promise.all(lanes.map((lane) => source.deadLetters.shed(lane, 1, 'pending')));
+    await store.transfer.load(backupOf(source));
+    for (const each of [source, store]) {
+      await sweep(each, { eventsBefore: Date.now() + HOUR });
+      expect(idsOf(await claim(each, 'last'))).toEqual(['wide']);
+    }
   });
 
   test('a retry that is loaded falls due by itself, with its batch', async () => {

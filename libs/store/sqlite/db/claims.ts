@@ -1,4 +1,4 @@
-import type { ClaimRequest } from '../../ports/outbox.js';
+import type { Claim, ClaimRequest } from '../../ports/outbox.js';
 import type { PackedClaim, PackedSettlement } from '../packing.js';
 import { STEP_ROWS, takeSerials, type Database } from './database.js';
 import { COLUMNS, UNTRIED, bytesOf, type Deliveries, type DeliveryRow } from './deliveries.js';
@@ -27,9 +27,9 @@ export class Claims {
 
   claim(
     name: string,
-    { limit, maxBytes, ordered }: ClaimRequest,
+    { limit, maxBytes, strict, ordered }: ClaimRequest,
     now: number,
-  ): { deliveries: PackedClaim; more: boolean } {
+  ): Omit<Claim, 'deliveries'> & { deliveries: PackedClaim } {
     const lane = this.lanes.find(name);
     if (!lane) return { deliveries: this.deliveries.packAll([]), more: false };
     const taken = this.beginClaim(lane);
@@ -42,6 +42,9 @@ export class Claims {
       if (row.dueAt !== null && row.dueAt > now) break;
       const rows = this.withItsBatch(lane, row);
       bytes += bytesOf(rows);
+      if (strict && taken.length === 0 && bytes > maxBytes) {
+        return { deliveries: this.deliveries.packAll([]), more: true, neededBytes: bytes };
+      }
       more = taken.length > 0 && (taken.length + rows.length > limit || bytes > maxBytes);
       if (more) break;
       take(lane, rows, taken);
@@ -118,10 +121,16 @@ export class Claims {
     });
   }
 
-  lanesWithWork(): string[] {
-    return this.db
-      .all<{ name: string }>('SELECT name FROM lanes WHERE pending > 0 AND name IS NOT NULL')
-      .map(({ name }) => name);
+  /** One step of listing, from the lane with the number `start` on. */
+  lanesWithWork(start: number): { items: string[]; next?: number } {
+    const rows = this.db.all<{ number: number; name: string | null; pending: number }>(
+      `SELECT number, name, pending FROM lanes WHERE number >= ? ORDER BY number LIMIT ${STEP_ROWS + 1}`,
+      start,
+    );
+    const items = rows
+      .slice(0, STEP_ROWS)
+      .flatMap(({ name, pending }) => (name !== null && pending > 0 ? [name] : []));
+    return { items, next: rows[STEP_ROWS]?.number };
   }
 
   /** The list to which `take` adds. A rollback frees all that is in it. */

@@ -1,12 +1,17 @@
 import { errorMessage } from '#core';
-import type { Answer, Call, Method } from '../protocol.js';
+import type { Answer, Method, NumberedAnswer, NumberedCall } from '../protocol.js';
+import { CallQueue } from './call-queue.js';
 import type { Database } from './database.js';
 import { isStorageFault } from './space.js';
 import { createTables, type Tables } from './tables.js';
 
+/** A transaction takes no further call after this long. */
+const TRANSACTION_MS = 10;
+
 /** What someone is told has happened. Losing any other write only repeats work. */
 const SYNCED: ReadonlySet<Method> = new Set<Method>([
   'intake.append',
+  'staging.commit',
   'documents.commit',
   'cells.swap',
   'cells.remove',
@@ -23,53 +28,88 @@ const CHECKPOINT: Method = 'space.truncateLog';
 
 type Handler = (...values: unknown[]) => unknown;
 
-/** Group commit: runs calls in order, in one transaction and with at most one sync. */
+/** Group commit: the calls that wait share one short transaction, with at most one sync. */
 export class Committer {
   private readonly tables: Tables;
   private readonly handlers = new Map<Method, Handler>();
+  private readonly queue = new CallQueue();
+  private waitingSyncs = 0;
 
-  constructor(private readonly db: Database) {
+  constructor(
+    private readonly db: Database,
+    private readonly now: () => number = () => performance.now(),
+  ) {
     this.tables = createTables(db);
   }
 
-  run(calls: readonly Call[]): Answer[] {
-    const at = calls.findIndex(([method]) => method === CHECKPOINT);
-    if (at === -1) return this.runTogether(calls);
-    const earlier = this.runTogether(calls.slice(0, at));
-    return [...earlier, this.checkpoint(), ...this.run(calls.slice(at + 1))];
+  get isIdle(): boolean {
+    return this.queue.size === 0;
   }
 
-  private checkpoint(): Answer {
-    try {
-      return { value: this.handler(CHECKPOINT)() };
-    } catch (error) {
-      return failureOf(error);
+  add(calls: readonly NumberedCall[]): void {
+    for (const call of calls) {
+      this.queue.add(call);
+      if (SYNCED.has(call[1])) this.waitingSyncs++;
     }
   }
 
-  private runTogether(calls: readonly Call[]): Answer[] {
+  /** Runs one transaction. Calls for which it had no time go on waiting. */
+  runSome(): NumberedAnswer[] {
+    const taken: NumberedCall[] = [];
+    let answers: NumberedAnswer[];
     try {
-      return this.commit(calls);
+      // SQLite must be told before it is known which calls there is time for.
+      answers = this.db.transaction(this.waitingSyncs > 0, () => this.runForAWhile(taken));
     } catch (error) {
       if (isStorageFault(error)) this.tables.space.recoverFromFault();
+      // A fault before the first call must use one up too, or it would repeat for ever.
+      if (taken.length === 0) this.take(taken);
       // One by one, so that a call fails only through its own fault.
-      return calls.flatMap((call) => this.runAlone(call));
+      return taken.map((call) => [call[0], this.runAlone(call)]);
     }
+    const last = taken.at(-1);
+    if (last?.[1] === CHECKPOINT) answers.push([last[0], this.runAlone(last)]);
+    return answers;
   }
 
-  private runAlone(call: Call): Answer[] {
+  /** Call it between transactions, once their responses are on their way. */
+  checkpointIfDue(): void {
+    this.tables.space.checkpointIfDue();
+  }
+
+  private runForAWhile(taken: NumberedCall[]): NumberedAnswer[] {
+    const answers: NumberedAnswer[] = [];
+    let time = this.now();
+    const end = time + TRANSACTION_MS;
+    while (time < end) {
+      const call = this.take(taken);
+      if (!call || call[1] === CHECKPOINT) break;
+      const [number, method, values] = call;
+      answers.push([number, { value: this.handler(method)(...values) }]);
+      const startedAt = time;
+      time = this.now();
+      this.queue.charge(call, time - startedAt);
+    }
+    return answers;
+  }
+
+  private take(taken: NumberedCall[]): NumberedCall | undefined {
+    const call = this.queue.take();
+    if (!call) return undefined;
+    if (SYNCED.has(call[1])) this.waitingSyncs--;
+    taken.push(call);
+    return call;
+  }
+
+  private runAlone([, method, values]: NumberedCall): Answer {
+    const run = (): unknown => this.handler(method)(...values);
     try {
-      return this.commit([call]);
+      return {
+        value: method === CHECKPOINT ? run() : this.db.transaction(SYNCED.has(method), run),
+      };
     } catch (error) {
-      return [failureOf(error)];
+      return { failure: errorMessage(error), unavailable: isStorageFault(error) };
     }
-  }
-
-  private commit(calls: readonly Call[]): Answer[] {
-    const synced = calls.some(([method]) => SYNCED.has(method));
-    return this.db.transaction(synced, () =>
-      calls.map(([method, values]) => ({ value: this.handler(method)(...values) })),
-    );
   }
 
   private handler(method: Method): Handler {
@@ -83,8 +123,4 @@ export class Committer {
     }
     return handler;
   }
-}
-
-function failureOf(error: unknown): Answer {
-  return { failure: errorMessage(error), unavailable: isStorageFault(error) };
 }

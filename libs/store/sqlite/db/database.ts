@@ -2,10 +2,20 @@ import type Sqlite from 'better-sqlite3';
 
 /** How many rows one step of a long job may touch before other calls get their turn. */
 export const STEP_ROWS = 500;
+/** How much text one step may read. */
+export const STEP_BYTES = 1024 * 1024;
+/** Removing this many bytes takes about as long as removing one small row. */
+export const BYTES_PER_ROW = 16_384;
+
+/** A long job that yields how many rows it has touched. It may be abandoned at any `yield`. */
+export type Work<T = void> = Generator<number, T, void>;
 
 /** A connection that prepares each statement once, and rolls memory back along with the file. */
 export class Database {
   readonly statements: Map<string, Sqlite.Statement> = new Map();
+  /** About how many bytes of events were written since the last checkpoint. */
+  writtenBytes = 0;
+  private lastWrites: (() => void)[] = [];
   private undos: (() => void)[] = [];
   private syncing?: boolean;
 
@@ -47,6 +57,7 @@ export class Database {
     this.run('BEGIN');
     try {
       const result = work();
+      for (const write of this.lastWrites) write();
       this.run('COMMIT');
       return result;
     } catch (error) {
@@ -56,7 +67,16 @@ export class Database {
       throw error;
     } finally {
       this.undos = [];
+      this.lastWrites = [];
     }
+  }
+
+  beforeCommit(write: () => void): void {
+    this.lastWrites.push(write);
+  }
+
+  countWritten(bytes: number): void {
+    this.writtenBytes += bytes;
   }
 
   /** Every change to memory registers its reverse, so that only committed changes last. */
@@ -75,9 +95,9 @@ export class Database {
 }
 
 /** The values for `column >= ? AND column < CAST(? AS TEXT)` that select texts by their start. */
-export function prefixRange(prefix: string): [string, Buffer] {
+export function prefixRange(prefix: string, start = prefix): [string, Buffer] {
   // No UTF-8 text holds this byte.
-  return [prefix, Buffer.concat([Buffer.from(prefix), Buffer.of(0xff)])];
+  return [start, Buffer.concat([Buffer.from(prefix), Buffer.of(0xff)])];
 }
 
 /** Reserves `count` numbers that were never used, and answers with the first. */
@@ -103,4 +123,10 @@ export function takePage<T>(
     items.push(item);
   }
   return { items };
+}
+
+export function inBatches<T>(items: readonly T[], size = STEP_ROWS): T[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, at) =>
+    items.slice(at * size, (at + 1) * size),
+  );
 }

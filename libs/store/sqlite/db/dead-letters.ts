@@ -1,7 +1,7 @@
 import type { BacklogLimits } from '../../ports/outbox.js';
 import { packProgress, unpackProgress } from '../../event-text.js';
 import type { PackedDelivery } from '../packing.js';
-import { STEP_ROWS, takeSerials, type Database } from './database.js';
+import { STEP_ROWS, takePage, takeSerials, type Database } from './database.js';
 import { COLUMNS, DEAD, bytesOf, type Deliveries, type DeliveryRow } from './deliveries.js';
 import type { Lane, Lanes } from './lanes.js';
 
@@ -10,7 +10,9 @@ export interface PackedDeadLetter {
   diedAt: number;
 }
 
-/** Dead letters by position: those listed, or all that lie within two bounds. */
+export type DeadLetterKey = [diedAt: number, position: number];
+
+/** Dead letters by position: those listed, at most a step's worth, or all that lie within two bounds. */
 export type Selection = readonly number[] | { after: number; upTo?: number };
 
 export interface SelectionStep {
@@ -21,7 +23,7 @@ export interface SelectionStep {
 const NEWEST_FIRST = `
   SELECT ${COLUMNS}, died_at AS diedAt FROM deliveries INDEXED BY dead_by_lane
   WHERE lane = ? AND died_at IS NOT NULL AND (died_at, position) <= (?, ?)
-  ORDER BY died_at DESC, position DESC LIMIT ?`;
+  ORDER BY died_at DESC, position DESC`;
 const OLDEST_FIRST = `
   SELECT ${COLUMNS} FROM deliveries INDEXED BY dead_by_lane
   WHERE lane = ? AND died_at IS NOT NULL ORDER BY died_at, position`;
@@ -40,12 +42,26 @@ export class DeadLetterTable {
     private readonly deliveries: Deliveries,
   ) {}
 
-  list(name: string, diedAt: number, position: number, limit: number): PackedDeadLetter[] {
+  /** `next` is where the next page starts. */
+  list(
+    name: string,
+    [diedAt, position]: DeadLetterKey,
+    limit: number,
+    maxBytes = Infinity,
+  ): { items: PackedDeadLetter[]; next?: DeadLetterKey } {
     const lane = this.lanes.find(name);
-    if (!lane) return [];
-    return this.db
-      .all<DeliveryRow & { diedAt: number }>(NEWEST_FIRST, lane.number, diedAt, position, limit)
-      .map((row) => ({ delivery: this.deliveries.pack(row), diedAt: row.diedAt }));
+    if (!lane) return { items: [] };
+    const rows = this.db.each<DeliveryRow & { diedAt: number }>(
+      NEWEST_FIRST,
+      lane.number,
+      diedAt,
+      position,
+    );
+    const { items, next } = takePage(rows, limit, maxBytes, ({ bytes }) => bytes);
+    return {
+      items: items.map((row) => ({ delivery: this.deliveries.pack(row), diedAt: row.diedAt })),
+      next: next && [next.diedAt, next.position],
+    };
   }
 
   replay(name: string, selection: Selection, now: number): SelectionStep {
@@ -136,10 +152,7 @@ export class DeadLetterTable {
     selection: Selection,
   ): { rows: DeliveryRow[]; rest?: Selection } {
     if (!('after' in selection)) {
-      const rows = selection
-        .slice(0, STEP_ROWS)
-        .flatMap((position) => this.db.all<DeliveryRow>(AT_POSITION, number, position));
-      return { rows, rest: selection.length > STEP_ROWS ? selection.slice(STEP_ROWS) : undefined };
+      return { rows: selection.flatMap((at) => this.db.all<DeliveryRow>(AT_POSITION, number, at)) };
     }
     // Fixed at the first step, or a replay would chase the deliveries that die again meanwhile.
     const { upTo } =

@@ -1,3 +1,4 @@
+import { SHARED_EVENT_BYTES } from '../../shared-events.js';
 import type { PackedClaim, PackedDelivery } from '../packing.js';
 import { STEP_ROWS, type Database } from './database.js';
 import type { Lane, Lanes } from './lanes.js';
@@ -6,6 +7,9 @@ export const UNTRIED = 0;
 export const RETRYING = 1;
 export const DEAD = 2;
 export const DISCARDED = 3;
+
+/** What purging a lane takes, beside its deliveries. */
+const EMPTY_LANE_ROWS = 3;
 
 export interface DeliveryRow {
   state: number;
@@ -27,10 +31,11 @@ const PENDING_IN_ORDER = `
   SELECT ${COLUMNS} FROM deliveries WHERE lane = ? AND state = ${RETRYING}
   ORDER BY position`;
 
-// CROSS JOIN fixes the order of the loops, and with it the order of the lines.
+// A LEFT JOIN fixes the order of the loops, and with it the order of the lines.
 const LINES_OF_EVENTS = `
-  SELECT group_concat(metadata || char(10) || body, char(10)) AS text, count(*) AS count
-  FROM json_each(?) CROSS JOIN events ON serial = value`;
+  SELECT group_concat(coalesce(metadata || char(10) || body, char(10)), char(10)) AS text,
+    count(serial) AS count
+  FROM json_each(?) LEFT JOIN events ON serial = value`;
 
 // One JSON text, because the driver takes longer to build a row than SQLite takes to find it.
 const UNTRIED_AFTER = `
@@ -89,11 +94,16 @@ export class Deliveries {
   }
 
   packAll(rows: readonly DeliveryRow[]): PackedClaim {
-    if (rows.length === 0) return [[], [], ''];
-    const serials = JSON.stringify(rows.map(({ event }) => event));
+    if (rows.length === 0) return [[], [], '', []];
+    const isShared = ({ bytes }: DeliveryRow): boolean => bytes > SHARED_EVENT_BYTES;
+    const shared = rows.filter(isShared).map(({ event }) => event);
+    const serials = JSON.stringify(rows.map((row) => (isShared(row) ? null : row.event)));
     const { text, count } = this.db.one<{ text: string; count: number }>(LINES_OF_EVENTS, serials);
-    if (count !== rows.length) throw new Error('the store is damaged: a delivery has no event');
-    return [rows.map(({ position }) => position), rows.map(({ progress }) => progress), text];
+    if (count + shared.length !== rows.length) {
+      throw new Error('the store is damaged: a delivery has no event');
+    }
+    const positions = rows.map(({ position }) => position);
+    return [positions, rows.map(({ progress }) => progress), text, shared];
   }
 
   /** The caller counts it. */
@@ -171,17 +181,18 @@ export class Deliveries {
     });
   }
 
-  /** One step of removing what dropped lanes left. Answers whether it found any. */
+  /** One step of removing what dropped lanes left. Returns whether there may be more. */
   purge(): boolean {
-    const lane = this.db.get<{ number: number }>('SELECT number FROM lanes WHERE name IS NULL');
-    if (!lane) return false;
-    const rows = this.db.all<DeliveryRow>(
-      `SELECT ${COLUMNS} FROM deliveries WHERE lane = ? LIMIT ${STEP_ROWS}`,
-      lane.number,
-    );
-    for (const row of rows) this.remove(lane.number, row);
-    this.loosenEvents(rows);
-    if (rows.length < STEP_ROWS) this.db.run('DELETE FROM lanes WHERE number = ?', lane.number);
+    for (let left = STEP_ROWS; left > 0; left -= EMPTY_LANE_ROWS) {
+      const lane = this.db.get<{ number: number }>('SELECT number FROM lanes WHERE name IS NULL');
+      if (!lane) return false;
+      const sql = `SELECT ${COLUMNS} FROM deliveries WHERE lane = ? LIMIT ?`;
+      const rows = this.db.all<DeliveryRow>(sql, lane.number, left);
+      for (const row of rows) this.remove(lane.number, row);
+      this.loosenEvents(rows);
+      if (rows.length < left) this.db.run('DELETE FROM lanes WHERE number = ?', lane.number);
+      left -= rows.length;
+    }
     return true;
   }
 
@@ -204,9 +215,12 @@ export class Deliveries {
 
   /** Tells retention which of the events that it passed over are worth another look. */
   private loosenEvents(rows: readonly DeliveryRow[]): void {
-    const { swept } = this.db.one<{ swept: number }>('SELECT swept FROM totals');
-    for (const { event } of rows) {
-      if (event <= swept) this.db.run('INSERT OR IGNORE INTO loosened_events VALUES (?)', event);
-    }
+    const { last } = this.db.one<{ last: number | null }>(
+      'SELECT max(serial) AS last FROM held_events',
+    );
+    if (last === null) return;
+    const sql =
+      'INSERT OR IGNORE INTO loosened_events SELECT serial FROM held_events WHERE serial = ?';
+    for (const { event } of rows) if (event <= last) this.db.run(sql, event);
   }
 }

@@ -1,6 +1,6 @@
 import type { Page } from '#core';
 import type { EventQuery } from '../../ports/outbox.js';
-import { STEP_ROWS, takePage, type Database } from './database.js';
+import { STEP_BYTES, STEP_ROWS, takePage, type Database } from './database.js';
 
 export interface EventRow {
   serial: number;
@@ -52,9 +52,20 @@ export class EventListing {
     return this.db.all(`${EVENT} WHERE id = ? ORDER BY serial DESC`, id);
   }
 
-  /** In the order of `serials`, with gaps for the events that are gone. */
-  read(serials: readonly number[]): (EventRow | undefined)[] {
-    return serials.map((serial) => this.db.get(`${EVENT} WHERE serial = ?`, serial));
+  /** One step of reading `serials`, from the index `start` on, with gaps for events that are gone. */
+  read(
+    serials: readonly number[],
+    start: number,
+  ): { items: (EventRow | undefined)[]; next?: number } {
+    const items: (EventRow | undefined)[] = [];
+    let length = 0;
+    for (const serial of serials.slice(start)) {
+      if (length >= STEP_BYTES) return { items, next: start + items.length };
+      const row = this.db.get<EventRow>(`${EVENT} WHERE serial = ?`, serial);
+      items.push(row);
+      if (row) length += row.metadata.length + row.body.length;
+    }
+    return { items };
   }
 
   private inScope(query: ListingQuery, range: Range): { serials: number[]; next?: number } {

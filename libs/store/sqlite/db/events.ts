@@ -1,71 +1,70 @@
 import type { DeliveryState } from '../../ports/outbox.js';
-import { unpackProgress } from '../../event-text.js';
+import { storedBytesOf } from '../../event-size.js';
+import { unpackEvent, unpackProgress } from '../../event-text.js';
 import { takeSerials, type Database } from './database.js';
 import { DEAD, DISCARDED, type Deliveries, type DeliveryRow } from './deliveries.js';
+import type { EventLanes } from './event-lanes.js';
 import type { Lanes } from './lanes.js';
 
-type Trace = Pick<DeliveryRow, 'state' | 'position' | 'progress' | 'dueAt'> & { lane: number };
+type Trace = Pick<DeliveryRow, 'state' | 'position' | 'progress' | 'dueAt'>;
 
-const TRACE = 'lane, state, position, progress, due_at AS dueAt';
+const TRACE = 'state, position, progress, due_at AS dueAt';
 const TRACES = `
-  SELECT ${TRACE} FROM events, json_each(events.lanes) AS owed CROSS JOIN deliveries
-  WHERE serial = @serial AND lane = owed.value AND state IN (0, 1, 2, 3) AND position = @serial
+  SELECT ${TRACE} FROM deliveries WHERE lane = @lane AND state IN (0, 1, 2, 3) AND position = @serial
   UNION ALL
   SELECT ${TRACE} FROM deliveries INDEXED BY requeued_by_event
-  WHERE event = @serial AND event != position`;
+  WHERE event = @serial AND event != position AND lane = @lane`;
+// A requeued event can have several rows in one lane: the least finished speaks for them.
+const LEAST_FINISHED = `${TRACES} ORDER BY state LIMIT 1`;
+const DISCARDS = `SELECT * FROM (${TRACES}) WHERE state = ${DISCARDED}`;
 
+/** The deliveries of one event. */
 export class EventTable {
   constructor(
     private readonly db: Database,
     private readonly lanes: Lanes,
     private readonly deliveryTable: Deliveries,
+    private readonly eventLanes: EventLanes,
   ) {}
 
-  /** The rows that an event has in `deliveries`. */
-  traces(serial: number): Trace[] {
-    return this.db.all(TRACES, { serial });
+  laneNumbers(serial: number): number[] {
+    return this.eventLanes.all(serial);
   }
 
-  deliveries(serial: number): DeliveryState[] {
-    // A requeued event can have several rows in one lane: the least finished speaks for them.
-    const traces = this.traces(serial).sort((a, b) => b.state - a.state);
-    const byLane = new Map(traces.map((trace) => [trace.lane, trace]));
+  /** Nothing if the event is gone. */
+  deliveries(serial: number, laneNumbers: readonly number[]): DeliveryState[] | undefined {
+    if (!this.db.get('SELECT 1 FROM events WHERE serial = ?', serial)) return undefined;
     return this.db
-      .all<{ number: number; name: string }>(
-        `SELECT number, name FROM events, json_each(events.lanes) AS owed CROSS JOIN lanes
-         WHERE serial = ? AND number = owed.value AND name IS NOT NULL`,
-        serial,
+      .all<{ lane: number; name: string }>(
+        `SELECT number AS lane, name FROM json_each(?) CROSS JOIN lanes
+         WHERE number = value AND name IS NOT NULL`,
+        JSON.stringify(laneNumbers),
       )
-      .map(({ number, name }) => stateOf(name, byLane.get(number)));
+      .map(({ lane, name }) => stateOf(name, this.db.get(LEAST_FINISHED, { lane, serial })));
   }
 
   requeue(name: string, serials: readonly number[], now: number): number {
-    let count = 0;
-    for (const serial of serials) {
-      const event = this.db.get<{ lanes: string; bytes: number }>(
-        'SELECT lanes, octet_length(body) AS bytes FROM events WHERE serial = ?',
+    const events = serials.flatMap((serial) =>
+      this.db.all<{ serial: number; metadata: string; bodyBytes: number }>(
+        'SELECT serial, metadata, octet_length(body) AS bodyBytes FROM events WHERE serial = ?',
         serial,
-      );
-      if (!event) continue;
-      const lane = this.lanes.findOrCreate(name);
-      if (event.lanes.slice(1, -1).split(',').includes(String(lane.number))) {
-        this.forgetDiscards(this.traces(serial).filter((trace) => trace.lane === lane.number));
-      } else {
-        const sql = `UPDATE events SET lanes = json_insert(lanes, '$[#]', CAST(? AS INTEGER))
-                     WHERE serial = ?`;
-        this.db.run(sql, lane.number, serial);
+      ),
+    );
+    if (events.length === 0) return 0;
+    const lane = this.lanes.findOrCreate(name);
+    let position = takeSerials(this.db, events.length);
+    let total = 0;
+    for (const { serial, metadata, bodyBytes } of events) {
+      for (const discard of this.db.all<Trace>(DISCARDS, { lane: lane.number, serial })) {
+        this.deliveryTable.remove(lane.number, discard);
       }
-      this.deliveryTable.enqueue(lane, takeSerials(this.db, 1), serial, event.bytes, now);
-      this.lanes.tally(lane.number, { matched: 1, pending: 1, bytes: event.bytes });
-      count++;
+      const bytes = storedBytesOf(unpackEvent(metadata, '')) + bodyBytes;
+      this.eventLanes.addRequeued(serial, lane.number);
+      this.deliveryTable.enqueue(lane, position++, serial, bytes, now);
+      total += bytes;
     }
-    return count;
-  }
-
-  forgetDiscards(traces: readonly Trace[]): void {
-    for (const trace of traces) {
-      if (trace.state === DISCARDED) this.deliveryTable.remove(trace.lane, trace);
-    }
+    this.lanes.tally(lane.number, { matched: events.length, pending: events.length, bytes: total });
+    return events.length;
   }
 }
 

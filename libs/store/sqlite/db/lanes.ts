@@ -1,5 +1,5 @@
 import type { LaneCounts } from '../../ports/outbox.js';
-import type { Database } from './database.js';
+import { STEP_ROWS, type Database } from './database.js';
 import type { DeliveryRow } from './deliveries.js';
 
 /** Claims live only here, so a restart finds every delivery free. */
@@ -13,13 +13,14 @@ export interface Lane {
 
 type Tally = Omit<LaneCounts, 'oldestPendingAt' | 'oldestDeadAt'>;
 type CountsRow = Tally & {
-  name: string;
+  number: number;
+  name: string | null;
   oldestPendingAt: number | null;
   oldestDeadAt: number | null;
 };
 
 const COUNTS = `
-  SELECT name, matched, delivered, pending, dead, discarded, bytes, (
+  SELECT number, name, matched, delivered, pending, dead, discarded, bytes, (
     SELECT min(queued_at) FROM (
       SELECT * FROM (
         SELECT queued_at FROM deliveries WHERE lane = number AND state = 0 ORDER BY position LIMIT 1
@@ -31,7 +32,7 @@ const COUNTS = `
     SELECT min(died_at) FROM deliveries WHERE lane = number AND died_at IS NOT NULL
   ) AS oldestDeadAt FROM lanes`;
 const COUNTS_OF_ONE = `${COUNTS} WHERE name = ?`;
-const COUNTS_OF_ALL = `${COUNTS} WHERE name IS NOT NULL`;
+const COUNTS_OF_SOME = `${COUNTS} WHERE number >= ? ORDER BY number LIMIT ${STEP_ROWS + 1}`;
 
 export class Lanes {
   private readonly known = new Map<string, Lane>();
@@ -72,12 +73,19 @@ export class Lanes {
 
   counts(name: string): LaneCounts {
     const row = this.db.get<CountsRow>(COUNTS_OF_ONE, name);
-    if (row) return entryOf(row)[1];
+    if (row) return countsOf(row);
     return { matched: 0, delivered: 0, pending: 0, dead: 0, discarded: 0, bytes: 0 };
   }
 
-  allCounts(): [string, LaneCounts][] {
-    return this.db.all<CountsRow>(COUNTS_OF_ALL).map(entryOf);
+  /** One step of listing, from the lane with the number `start` on. */
+  someCounts(start: number): { items: [string, LaneCounts][]; next?: number } {
+    const rows = this.db.all<CountsRow>(COUNTS_OF_SOME, start);
+    const items = rows
+      .slice(0, STEP_ROWS)
+      .flatMap((row): [string, LaneCounts][] =>
+        row.name === null ? [] : [[row.name, countsOf(row)]],
+      );
+    return { items, next: rows[STEP_ROWS]?.number };
   }
 
   private remember(name: string, number: number): Lane {
@@ -88,18 +96,10 @@ export class Lanes {
   }
 }
 
-function entryOf({
-  name,
-  oldestPendingAt,
-  oldestDeadAt,
-  ...tally
-}: CountsRow): [string, LaneCounts] {
-  return [
-    name,
-    {
-      ...tally,
-      ...(oldestPendingAt !== null && { oldestPendingAt }),
-      ...(oldestDeadAt !== null && { oldestDeadAt }),
-    },
-  ];
+function countsOf(row: CountsRow): LaneCounts {
+  const { matched, delivered, pending, dead, discarded, bytes } = row;
+  const counts: LaneCounts = { matched, delivered, pending, dead, discarded, bytes };
+  if (row.oldestPendingAt !== null) counts.oldestPendingAt = row.oldestPendingAt;
+  if (row.oldestDeadAt !== null) counts.oldestDeadAt = row.oldestDeadAt;
+  return counts;
 }

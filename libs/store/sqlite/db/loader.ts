@@ -1,13 +1,16 @@
 import type { BulkRecord, DocumentSet } from '../../backup/loading.js';
+import { storedBytesOf } from '../../event-size.js';
 import { packProgress } from '../../event-text.js';
 import { UNFINISHED_LOAD } from '../../ports/transfer.js';
 import type { DeliveryRecord, EventRecord } from '../../ports/transfer.js';
 import { packEvent } from '../packing.js';
 import { takeSerials, type Database } from './database.js';
 import { DEAD, RETRYING, UNTRIED } from './deliveries.js';
+import type { EventLanes } from './event-lanes.js';
 import type { HistoryTable } from './history.js';
 import type { Intake } from './intake.js';
 import type { Lanes } from './lanes.js';
+import type { TenantBytes } from './tenant-bytes.js';
 
 /** The next append brings a stream's real cap. */
 const NO_CAP = 2 ** 31;
@@ -15,7 +18,10 @@ const NO_CAP = 2 ** 31;
 const CLEAR = `
   DELETE FROM events; DELETE FROM seen_ids; DELETE FROM loosened_events; DELETE FROM deliveries;
   DELETE FROM streams; DELETE FROM chunks; DELETE FROM cells; DELETE FROM counters;
-  DELETE FROM event_ancestors; DELETE FROM lanes; UPDATE totals SET event_bytes = 0, swept = 0;
+  DELETE FROM event_ancestors; DELETE FROM event_lanes; DELETE FROM held_events;
+  DELETE FROM released_events; DELETE FROM removed_events; DELETE FROM staged_appends;
+  DELETE FROM staged_parts; DELETE FROM tenants; DELETE FROM lanes;
+  UPDATE totals SET event_bytes = 0, history_bytes = 0, swept = 0;
   DROP TABLE IF EXISTS loaded_events;
   CREATE TABLE loaded_events (
     ref TEXT PRIMARY KEY, serial INTEGER NOT NULL, bytes INTEGER NOT NULL
@@ -31,11 +37,15 @@ export class Loader {
     private readonly lanes: Lanes,
     private readonly intake: Intake,
     private readonly history: HistoryTable,
+    private readonly eventLanes: EventLanes,
+    private readonly tenantBytes: TenantBytes,
   ) {}
 
   begin(): boolean {
     if (this.db.get('SELECT 1 FROM totals WHERE revision > 0')) return false;
-    for (const [name] of this.lanes.allCounts()) this.lanes.detach(name);
+    const named = 'SELECT name FROM lanes WHERE name IS NOT NULL';
+    for (const { name } of this.db.all<{ name: string }>(named)) this.lanes.detach(name);
+    this.tenantBytes.write();
     this.db.sqlite.exec(CLEAR);
     this.db.run(`INSERT INTO cells VALUES (?, 1, '')`, UNFINISHED_LOAD);
     return true;
@@ -78,29 +88,27 @@ export class Loader {
         return void this.db.run('REPLACE INTO counters VALUES (@key, @value, NULL)', record);
       case 'history': {
         const { stream, entries, addedAt } = record;
-        return this.history.append(stream, entries.join('\n'), entries.length, NO_CAP, addedAt);
+        return void this.history.append(
+          stream,
+          entries.join('\n'),
+          entries.length,
+          NO_CAP,
+          addedAt,
+        );
       }
     }
   }
 
   private addEvent({ ref, event, acceptedAt }: EventRecord): void {
-    const [id, idIsGiven, account, publisher, metadata, body] = packEvent({ event, lanes: [] });
     const serial = takeSerials(this.db, 1);
-    const bytes = Buffer.byteLength(body);
-    this.db.run(
-      `INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, '[]', ?, ?)`,
-      ...[serial, id, Number(idIsGiven), account, publisher, acceptedAt, metadata, body],
-    );
-    for (const ancestor of event.accountTree.slice(1))
-      this.db.run('INSERT OR IGNORE INTO event_ancestors VALUES (?, ?)', ancestor, serial);
-    this.db.run('INSERT INTO loaded_events VALUES (?, ?, ?)', ref, serial, bytes);
-    const stored = bytes + Buffer.byteLength(metadata);
-    this.db.run('UPDATE totals SET event_bytes = event_bytes + ?', stored);
+    this.intake.restore(serial, packEvent(event), acceptedAt);
+    this.db.run('INSERT INTO loaded_events VALUES (?, ?, ?)', ref, serial, storedBytesOf(event));
   }
 
+  /** Each lane of a loaded event has a list of its own. */
   private isNewIn(laneNumber: number, ref: string): boolean {
-    const sql = `SELECT 1 FROM loaded_events CROSS JOIN events USING (serial)
-                 WHERE ref = ? AND ? NOT IN (SELECT value FROM json_each(lanes))`;
+    const sql = `SELECT 1 FROM loaded_events WHERE ref = ? AND NOT EXISTS (
+                   SELECT 1 FROM event_lanes WHERE event = serial AND first = ?)`;
     return this.db.get(sql, ref, laneNumber) !== undefined;
   }
 
@@ -122,11 +130,7 @@ export class Loader {
       ...[number, state, this.position, serial, bytes, queuedAt],
       ...[progress ? packProgress(progress) : null, ...retry, diedAt ?? null],
     );
-    this.db.run(
-      `UPDATE events SET lanes = json_insert(lanes, '$[#]', CAST(@number AS INTEGER))
-       WHERE serial = @serial AND @number NOT IN (SELECT value FROM json_each(lanes))`,
-      { number, serial },
-    );
+    this.eventLanes.add(serial, [number]);
     this.lanes.tally(number, { matched: 1, [state === DEAD ? 'dead' : 'pending']: 1, bytes });
   }
 }

@@ -124,6 +124,80 @@ export const MIGRATIONS: readonly string[] = [
   ) WITHOUT ROWID;
   INSERT OR IGNORE INTO event_ancestors
     SELECT tree.value, serial FROM events, json_each(metadata, '$[8]') AS tree WHERE tree.key > 0;
+
+  -- Of the events that share an id, all but the oldest are now in seen_ids too.
+  INSERT INTO seen_ids SELECT id, account, publisher, accepted_at FROM events AS later
+    WHERE id_is_given AND serial > (SELECT min(serial) FROM events WHERE id = later.id)
+    ON CONFLICT DO UPDATE SET accepted_at = max(accepted_at, excluded.accepted_at);
+
+  -- The lanes that were owed an event, beyond those in its own row. A lane may be in two lists.
+  CREATE TABLE event_lanes (
+    event       INTEGER NOT NULL,
+    first       INTEGER NOT NULL, -- the first lane in the list
+    is_finished INTEGER NOT NULL, -- no first delivery to these lanes needs the event any more
+    lanes       TEXT NOT NULL,
+    PRIMARY KEY (event, first)
+  ) WITHOUT ROWID;
+  CREATE INDEX unfinished_lanes ON event_lanes (event, first) WHERE NOT is_finished;
+
+  -- Large appends, from their first part until their last is applied.
+  CREATE TABLE staged_appends (
+    id               TEXT PRIMARY KEY,
+    tenant           TEXT NOT NULL,
+    dedupe_window_ms INTEGER NOT NULL,
+    keep_unrouted    INTEGER NOT NULL,
+    is_committed     INTEGER NOT NULL DEFAULT 0,
+    open_event       INTEGER, -- the event of which the next part has more lanes
+    open_bytes       INTEGER  -- what one delivery of it counts as
+  );
+  CREATE INDEX open_events ON staged_appends (open_event) WHERE open_event IS NOT NULL;
+
+  CREATE TABLE staged_parts (
+    append TEXT NOT NULL,
+    number INTEGER NOT NULL,
+    head   TEXT NOT NULL, -- JSON
+    lines  TEXT NOT NULL, -- each event's metadata, and its body
+    PRIMARY KEY (append, number)
+  );
+
+  -- Events that retention found to be needed, and those of them that no longer are.
+  CREATE TABLE held_events (serial INTEGER PRIMARY KEY);
+  CREATE TABLE released_events (serial INTEGER PRIMARY KEY, tenant TEXT NOT NULL);
+  CREATE INDEX released_by_tenant ON released_events (tenant);
+  -- Events that are gone, until their lists of lanes and their discarded deliveries are too.
+  CREATE TABLE removed_events (serial INTEGER PRIMARY KEY);
+  -- Retention starts over, and so finds the events to hold.
+  DELETE FROM loosened_events;
+  UPDATE totals SET swept = 0;
+
+  ALTER TABLE totals ADD history_prefix TEXT NOT NULL DEFAULT 'attempts/';
+  ALTER TABLE totals ADD history_bytes INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE streams ADD tenant TEXT NOT NULL DEFAULT 'operator';
+  -- Whether its name starts with history_prefix, so that retention counts and trims it.
+  ALTER TABLE streams ADD is_counted INTEGER NOT NULL DEFAULT 0;
+  UPDATE streams SET is_counted = 1 WHERE name GLOB 'attempts/*';
+  DROP INDEX streams_by_age;
+  CREATE INDEX counted_streams_by_age ON streams (oldest_at) WHERE is_counted;
+  CREATE INDEX counted_streams_by_tenant ON streams (tenant, oldest_at) WHERE is_counted;
+  UPDATE totals SET history_bytes = (SELECT coalesce(sum(bytes), 0) FROM streams WHERE is_counted);
+
+  -- Here and in totals, event_bytes leaves out the held events.
+  CREATE TABLE tenants (
+    id            TEXT PRIMARY KEY,
+    event_bytes   INTEGER NOT NULL DEFAULT 0,
+    history_bytes INTEGER NOT NULL DEFAULT 0,
+    held_bytes    INTEGER NOT NULL DEFAULT 0,
+    swept         INTEGER NOT NULL DEFAULT 0 -- as in totals, for this tenant's events
+  ) WITHOUT ROWID;
+  INSERT INTO tenants (id, history_bytes) SELECT 'operator', history_bytes FROM totals;
+  -- Row by row, because GROUP BY would sort all the events in memory.
+  INSERT INTO tenants (id, event_bytes)
+    SELECT
+      iif(metadata ->> '$[8][0]' IS NULL, 'operator', coalesce(metadata ->> '$[8][1]', account)),
+      octet_length(metadata) + octet_length(body)
+    FROM events WHERE true
+    ON CONFLICT DO UPDATE SET event_bytes = event_bytes + excluded.event_bytes;
+  CREATE INDEX tenants_by_size ON tenants (event_bytes + history_bytes);
   `,
 ];
 

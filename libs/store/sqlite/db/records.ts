@@ -9,19 +9,28 @@ type OwedRow = Pick<DeliveryRow, 'event' | 'queuedAt' | 'progress' | 'dueAt'> & 
   diedAt: number | null;
 };
 
+type Look = { laneCount: number; isOwed: number };
+
 /** A record, or nothing for a row that was passed over, with the size of what it holds. */
 export type Found = [record: StoreRecord | undefined, bytes: number];
 
 const ID = 'id, account AS accountId, publisher AS publisherId, accepted_at AS acceptedAt';
 const IN_LIVE_LANE = 'EXISTS (SELECT 1 FROM lanes WHERE number = lane AND name IS NOT NULL)';
+const OWED_TO_LIST = `
+  SELECT 1 FROM json_each(lanes) AS owed CROSS JOIN deliveries
+  WHERE lane = owed.value AND state IN (0, 1, 2) AND position = serial AND ${IN_LIVE_LANE}`;
 const EVENTS = `
-  SELECT serial, id_is_given AS idIsGiven, ${ID}, EXISTS (
-    SELECT 1 FROM json_each(events.lanes) AS owed CROSS JOIN deliveries
-    WHERE lane = owed.value AND state IN (0, 1, 2) AND position = serial AND ${IN_LIVE_LANE}
+  SELECT serial, id_is_given AS idIsGiven, ${ID}, json_array_length(lanes) AS laneCount, EXISTS (
+    ${OWED_TO_LIST}
     UNION ALL
     SELECT 1 FROM deliveries INDEXED BY requeued_by_event
     WHERE event = serial AND event != position AND state != 3 AND ${IN_LIVE_LANE}
   ) AS isOwed FROM events ORDER BY serial`;
+const MORE_LANES = `
+  SELECT json_array_length(lanes) AS laneCount, EXISTS (${OWED_TO_LIST}) AS isOwed
+  FROM (SELECT event AS serial, lanes FROM event_lanes WHERE event = ? AND NOT is_finished)`;
+/** Looking for a delivery in one lane takes about as long as reading this many bytes. */
+const LANE_BYTES = 256;
 // Three ranges of the key, merged, so that nothing has to be sorted.
 const OWED = `${[0, 1, 2]
   .map(
@@ -50,17 +59,27 @@ export function* recordsOf(db: Database, idsSince: number): Generator<Found> {
 }
 
 function* events(db: Database, idsSince: number): Generator<Found> {
-  type Scanned = Row<'id'> & { serial: number; idIsGiven: number; isOwed: number };
-  for (const { serial, idIsGiven, isOwed, ...id } of db.each<Scanned>(EVENTS)) {
-    if (isOwed) {
+  type Scanned = Row<'id'> & Look & { serial: number; idIsGiven: number };
+  for (const { serial, idIsGiven, isOwed, laneCount, ...id } of db.each<Scanned>(EVENTS)) {
+    const lookBytes = laneCount * LANE_BYTES;
+    if (isOwed || (yield* isOwedToMoreLanes(db, serial))) {
       const sql = 'SELECT metadata, body FROM events WHERE serial = ?';
       const { metadata, body } = db.one<Pick<EventRow, 'metadata' | 'body'>>(sql, serial);
       const event = unpackEvent(metadata, body);
-      yield [{ type: 'event', ref: String(serial), acceptedAt: id.acceptedAt, event }, body.length];
+      const bytes = lookBytes + metadata.length + body.length;
+      yield [{ type: 'event', ref: String(serial), acceptedAt: id.acceptedAt, event }, bytes];
     } else {
-      yield [idIsGiven && id.acceptedAt >= idsSince ? { type: 'id', ...id } : undefined, 0];
+      yield [idIsGiven && id.acceptedAt >= idsSince ? { type: 'id', ...id } : undefined, lookBytes];
     }
   }
+}
+
+function* isOwedToMoreLanes(db: Database, serial: number): Generator<Found, boolean> {
+  for (const { isOwed, laneCount } of db.each<Look>(MORE_LANES, serial)) {
+    if (isOwed) return true;
+    yield [undefined, laneCount * LANE_BYTES];
+  }
+  return false;
 }
 
 function* lanes(db: Database): Generator<Found> {

@@ -4,11 +4,10 @@ import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import { errorMessage } from '#core';
 import type { StoreRecord } from '../../ports/transfer.js';
-import { Database, STEP_ROWS } from './database.js';
+import { Database, STEP_BYTES, STEP_ROWS } from './database.js';
 import { recordsOf, type Found } from './records.js';
 
 const PAGES_PER_STEP = 256;
-const STEP_BYTES = 1024 * 1024;
 /** What the copy must leave free for the events that arrive meanwhile. */
 const SPARE_BYTES = 64 * 1024 * 1024;
 

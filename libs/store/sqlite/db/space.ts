@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { statSync, statfsSync } from 'node:fs';
 import { errorCode } from '#core';
 import type { StoreInfo } from '../../ports/store.js';
 import type { Database } from './database.js';
@@ -7,6 +7,8 @@ const STORAGE_FAULT = /^SQLITE_(FULL|IOERR|CANTOPEN|READONLY|NOMEM|BUSY)/;
 /** The room that must be there before a store that was full calls itself writable. */
 const HEADROOM_BYTES = 1024 * 1024;
 const SHRINK_PAGES = 128;
+/** A checkpoint holds up every call while it copies and syncs, so large writes get small ones. */
+const CHECKPOINT_BYTES = 3 * 1024 * 1024;
 
 export function isStorageFault(error: unknown): boolean {
   return STORAGE_FAULT.test(errorCode(error) ?? '');
@@ -21,12 +23,15 @@ export class Space {
   info(): StoreInfo {
     const sizeOf = (path: string): number => statSync(path, { throwIfNoEntry: false })?.size ?? 0;
     const { name } = this.db.sqlite;
-    const livePages = this.db.pragma('page_count') - this.db.pragma('freelist_count');
+    const pageBytes = this.db.pragma('page_size');
+    const freePages = this.db.pragma('freelist_count');
+    const { bavail, bsize } = statfsSync(name);
     return {
       kind: 'sqlite',
       formatVersion: this.db.pragma('user_version'),
       sizeBytes: sizeOf(name) + sizeOf(`${name}-wal`),
-      dataBytes: livePages * this.db.pragma('page_size'),
+      dataBytes: (this.db.pragma('page_count') - freePages) * pageBytes,
+      freeBytes: bavail * bsize + freePages * pageBytes,
     };
   }
 
@@ -40,6 +45,17 @@ export class Space {
   /** Call outside a transaction. The file itself gets shorter only at a checkpoint. */
   truncateLog(): void {
     this.db.sqlite.pragma('wal_checkpoint(TRUNCATE)');
+  }
+
+  /** Call outside a transaction. */
+  checkpointIfDue(): void {
+    if (this.db.writtenBytes < CHECKPOINT_BYTES) return;
+    this.db.writtenBytes = 0;
+    try {
+      this.db.sqlite.pragma('wal_checkpoint(PASSIVE)');
+    } catch {
+      // Nothing is lost. If the fault lasts, a write meets it too, and its caller is told.
+    }
   }
 
   /** Call outside a transaction. A checkpoint lets the log start over in the room it has. */

@@ -1,136 +1,132 @@
 import { HISTORY_SHARE, type RetentionRules } from '../../ports/history.js';
-import { STEP_ROWS, type Database } from './database.js';
-import { COLUMNS, DISCARDED, type Deliveries, type DeliveryRow } from './deliveries.js';
-import type { EventTable } from './events.js';
+import { BYTES_PER_ROW, STEP_ROWS, type Database, type Work } from './database.js';
+import { COLUMNS, type Deliveries, type DeliveryRow } from './deliveries.js';
+import type { EventLanes } from './event-lanes.js';
+import type { EventRetention } from './event-retention.js';
 import type { HistoryTable } from './history.js';
-import type { Intake } from './intake.js';
+import type { KeptBytes, TenantBytes } from './tenant-bytes.js';
 
-interface Candidate {
-  serial: number;
-  id: string;
-  idIsGiven: number;
-  account: string;
-  publisher: string;
-  acceptedAt: number;
-  bytes: number;
-  laneCount: number;
-}
+/** A step passes its bound by at most one such batch. */
+const BATCH_ROWS = 100;
+/** Tenants of about one size take turns at losing this part of what they keep. */
+const TURN_SHARE = 1 / 64;
+/** What it takes to choose a tenant, or to remove one chunk of history, in rows. */
+const CHOICE_ROWS = 3;
+const CHUNK_ROWS = 2;
 
-const CANDIDATE = `
-  serial, id, id_is_given AS idIsGiven, account, publisher, accepted_at AS acceptedAt,
-  octet_length(metadata) + octet_length(body) AS bytes, json_array_length(lanes) AS laneCount`;
-const OLDEST_LOOSENED = `
-  SELECT ${CANDIDATE} FROM loosened_events CROSS JOIN events USING (serial)
-  ORDER BY loosened_events.serial LIMIT 1`;
-const OLDEST_UNSWEPT = `
-  SELECT ${CANDIDATE} FROM events WHERE serial > (SELECT swept FROM totals) ORDER BY serial LIMIT 1`;
-
-/** Removing this many bytes takes about as long as removing one small row. */
-const BYTES_PER_ROW = 16_384;
-
-/**
- * Retention. Each event is looked at once when its time comes. One that is still needed is passed
- * over, and looked at again only when it loses a delivery, so a backlog costs nothing to keep.
- */
+/** Retention. Its jobs take turns, so that one with endless work does not stop the others. */
 export class Sweeper {
+  private nextJob = 0;
+
   constructor(
     private readonly db: Database,
     private readonly deliveries: Deliveries,
-    private readonly intake: Intake,
-    private readonly events: EventTable,
+    private readonly events: EventRetention,
+    private readonly eventLanes: EventLanes,
     private readonly history: HistoryTable,
+    private readonly tenantBytes: TenantBytes,
   ) {}
 
   step(rules: RetentionRules, now: number): boolean {
-    return [
-      this.deliveries.purge(),
-      this.discardDeadLetters(rules.deadLettersBefore),
-      this.removeOldest(rules),
-      this.forgetIds(rules.idsBefore),
-      this.forgetCounters(now),
-    ].includes(true);
+    this.history.countUnder(rules.history.prefix);
+    const jobs = [
+      () => this.purgeLanes(),
+      () => this.discardDeadLetters(rules.deadLettersBefore),
+      () => this.events.releaseLoosened(),
+      () => this.events.removeOlder(rules.eventsBefore, rules.idsBefore),
+      () => this.removeOldHistory(rules.history.before),
+      () => this.removeExcess(rules),
+      () => this.eventLanes.clearRemoved(),
+      () => this.deleteRows('seen_ids WHERE accepted_at < ?', rules.idsBefore),
+      () => this.deleteRows('counters WHERE expires_at <= ?', now),
+    ];
+    let rows = 0;
+    // A job makes work for those after it, so only a whole pass shows that none is left.
+    for (const job of this.nextJob === 0 ? jobs : [...jobs.slice(this.nextJob), ...jobs]) {
+      this.nextJob = (this.nextJob + 1) % jobs.length;
+      for (const work of job()) if ((rows += work) >= STEP_ROWS) return true;
+    }
+    return false;
   }
 
-  private discardDeadLetters(before: number): boolean {
-    const rows = this.db.all<DeliveryRow & { lane: number }>(
-      `SELECT lane, ${COLUMNS} FROM deliveries INDEXED BY dead_by_age
-       WHERE died_at < ? LIMIT ${STEP_ROWS}`,
-      before,
-    );
-    for (const row of rows) this.deliveries.discard(row.lane, [row]);
-    return rows.length === STEP_ROWS;
+  private *purgeLanes(): Work {
+    while (this.deliveries.purge()) yield STEP_ROWS;
   }
 
-  /** Events and history go together, oldest first, because they share the limit on size. */
-  private removeOldest(rules: RetentionRules): boolean {
-    const { prefix, before } = rules.history;
-    const stored = this.db.one<{ bytes: number }>('SELECT event_bytes AS bytes FROM totals');
-    const historyBytes = this.history.bytes(prefix);
-    let excess = stored.bytes + historyBytes - rules.maxBytes;
-    let spareHistory = historyBytes - rules.maxBytes * HISTORY_SHARE;
-    let event = this.oldestEvent();
-    let chunk = this.history.oldestChunk(prefix);
+  private *discardDeadLetters(before: number): Work {
+    for (let isFull = true; isFull;) {
+      const rows = this.db.all<DeliveryRow & { lane: number }>(
+        `SELECT lane, ${COLUMNS} FROM deliveries INDEXED BY dead_by_age
+         WHERE died_at < ? LIMIT ${BATCH_ROWS}`,
+        before,
+      );
+      for (const row of rows) this.deliveries.discard(row.lane, [row]);
+      isFull = rows.length === BATCH_ROWS;
+      yield rows.length;
+    }
+  }
 
-    for (let work = 0; work < STEP_ROWS; work++) {
-      const eventAt = event?.acceptedAt ?? Infinity;
-      const chunkAt = chunk?.addedAt ?? Infinity;
-      const historyYields = excess > 0 && spareHistory > 0 && chunkAt < eventAt;
-      let freed: number;
-      if (event && (eventAt < rules.eventsBefore || (excess > 0 && !historyYields))) {
-        freed = this.removeUnlessNeeded(event, rules.idsBefore);
-        work += event.laneCount;
-        event = this.oldestEvent();
-      } else if (chunk && (chunkAt < before || historyYields)) {
-        freed = this.history.trim(chunk.stream, chunk.last);
-        spareHistory -= freed;
-        chunk = this.history.oldestChunk(prefix);
+  private *removeOldHistory(before: number): Work {
+    for (let stream; (stream = this.history.oldest()) && stream.oldestAt < before;) {
+      yield CHUNK_ROWS + this.history.removeOldestChunk(stream) / BYTES_PER_ROW;
+    }
+  }
+
+  private *removeExcess(rules: RetentionRules): Work {
+    for (;;) {
+      const total = this.tenantBytes.total();
+      const excess = sumOf(total) - rules.maxBytes;
+      if (excess <= 0) return;
+      const [largest, rival] = this.tenantBytes.largest();
+      if (!largest) return;
+      const lead = sumOf(largest) - (rival ? sumOf(rival) : 0);
+      const bytes = Math.min(excess, Math.max(lead, sumOf(largest) * TURN_SHARE));
+      const spareHistory = total.history - rules.maxBytes * HISTORY_SHARE;
+      if (!(yield* this.removeOldestOf(largest, bytes, spareHistory, rules.idsBefore))) return;
+      yield CHOICE_ROWS;
+    }
+  }
+
+  /** Events and history go together, oldest first. Returns whether it found enough. */
+  private *removeOldestOf(
+    { id, ...kept }: KeptBytes & { id: string },
+    bytes: number,
+    spareHistory: number,
+    idsBefore: number,
+  ): Work<boolean> {
+    const goal = sumOf(kept) - bytes;
+    const historyFloor = kept.history - spareHistory;
+    let stream = this.history.oldest(id);
+    do {
+      const event = kept.events > 0 ? yield* this.events.oldestOf(id) : undefined;
+      const need = event && (yield* this.events.needOf(event));
+      // Holding an event makes room at no loss, so a backlog does not cost its tenant attempts.
+      const historyYields =
+        need !== 'needed' &&
+        (stream?.oldestAt ?? Infinity) < (event?.acceptedAt ?? Infinity) &&
+        kept.history > Math.max(historyFloor, sumOf(kept) * HISTORY_SHARE);
+      if (event && need && !historyYields) {
+        kept.events -= event.bytes;
+        yield this.events.removeOrHold(event, need, idsBefore);
+      } else if (stream) {
+        const freed = this.history.removeOldestChunk(stream);
+        kept.history -= freed;
+        stream = this.history.oldest(id);
+        yield CHUNK_ROWS + freed / BYTES_PER_ROW;
       } else {
         return false;
       }
-      excess -= freed;
-      work += freed / BYTES_PER_ROW;
-    }
+    } while (sumOf(kept) > goal);
     return true;
   }
 
-  private oldestEvent(): Candidate | undefined {
-    return this.db.get<Candidate>(OLDEST_LOOSENED) ?? this.db.get<Candidate>(OLDEST_UNSWEPT);
-  }
-
-  /** Answers with the bytes freed. */
-  private removeUnlessNeeded(event: Candidate, idsBefore: number): number {
-    const { serial, id, account, publisher, acceptedAt } = event;
-    const traces = this.events.traces(serial);
-    const isNeeded = traces.some(({ state }) => state !== DISCARDED);
-    const freed = isNeeded ? 0 : event.bytes;
-    this.db.run('DELETE FROM loosened_events WHERE serial = ?', serial);
-    this.db.run(
-      'UPDATE totals SET swept = max(swept, ?), event_bytes = event_bytes - ?',
-      serial,
-      freed,
-    );
-    if (isNeeded) return 0;
-
-    this.events.forgetDiscards(traces);
-    this.db.run(
-      `DELETE FROM event_ancestors WHERE serial = @serial AND ancestor IN (
-         SELECT value FROM events, json_each(metadata, '$[8]') WHERE serial = @serial)`,
-      { serial },
-    );
-    this.db.run('DELETE FROM events WHERE serial = ?', serial);
-    if (event.idIsGiven && acceptedAt >= idsBefore) {
-      this.intake.rememberId(id, account, publisher, acceptedAt);
+  private *deleteRows(which: string, time: number): Work {
+    for (let count = BATCH_ROWS; count === BATCH_ROWS;) {
+      yield (count = this.db.run(`DELETE FROM ${which} LIMIT ${BATCH_ROWS}`, time));
     }
-    return freed;
   }
+}
 
-  private forgetIds(before: number): boolean {
-    const sql = `DELETE FROM seen_ids WHERE accepted_at < ? LIMIT ${STEP_ROWS}`;
-    return this.db.run(sql, before) === STEP_ROWS;
-  }
-
-  private forgetCounters(now: number): boolean {
-    const sql = `DELETE FROM counters WHERE expires_at <= ? LIMIT ${STEP_ROWS}`;
-    return this.db.run(sql, now) === STEP_ROWS;
-  }
+function sumOf({ events, history }: KeptBytes): number {
+  return events + history;
 }

@@ -2,7 +2,9 @@ import { Claims } from './claims.js';
 import type { Database } from './database.js';
 import { DeadLetterTable } from './dead-letters.js';
 import { Deliveries } from './deliveries.js';
+import { EventLanes } from './event-lanes.js';
 import { EventListing } from './event-listing.js';
+import { EventRetention } from './event-retention.js';
 import { EventTable } from './events.js';
 import { HistoryTable } from './history.js';
 import { Intake } from './intake.js';
@@ -10,7 +12,9 @@ import { Lanes } from './lanes.js';
 import { Loader } from './loader.js';
 import { Snapshot } from './snapshot.js';
 import { Space } from './space.js';
+import { Staging } from './staging.js';
 import { Sweeper } from './sweeper.js';
+import { TenantBytes } from './tenant-bytes.js';
 import { CellTable, CounterTable, DocumentTable } from './values.js';
 
 /** All that the main thread can call, by table and method. */
@@ -29,15 +33,18 @@ export interface Tables {
   loader: Loader;
   snapshot: Snapshot;
   space: Space;
+  staging: Staging;
   sweeper: Sweeper;
 }
 
 export function createTables(db: Database): Tables {
   const lanes = new Lanes(db);
   const deliveries = new Deliveries(db, lanes);
-  const intake = new Intake(db, lanes, deliveries);
-  const events = new EventTable(db, lanes, deliveries);
-  const history = new HistoryTable(db);
+  const eventLanes = new EventLanes(db);
+  const tenantBytes = new TenantBytes(db);
+  const intake = new Intake(db, lanes, deliveries, eventLanes, tenantBytes);
+  const history = new HistoryTable(db, tenantBytes);
+  const retention = new EventRetention(db, eventLanes, intake, tenantBytes);
   return {
     cells: new CellTable(db),
     claims: new Claims(db, lanes, deliveries),
@@ -45,14 +52,15 @@ export function createTables(db: Database): Tables {
     deadLetters: new DeadLetterTable(db, lanes, deliveries),
     deliveries,
     documents: new DocumentTable(db),
-    events,
+    events: new EventTable(db, lanes, deliveries, eventLanes),
     history,
     intake,
     lanes,
     listing: new EventListing(db),
-    loader: new Loader(db, lanes, intake, history),
+    loader: new Loader(db, lanes, intake, history, eventLanes, tenantBytes),
     snapshot: new Snapshot(db),
     space: new Space(db),
-    sweeper: new Sweeper(db, deliveries, intake, events, history),
+    staging: new Staging(db, intake),
+    sweeper: new Sweeper(db, deliveries, retention, eventLanes, history, tenantBytes),
   };
 }

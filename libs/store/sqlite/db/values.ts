@@ -1,16 +1,32 @@
 import type { Cell, Count } from '../../ports/coordination.js';
-import type { DocumentChange, DocumentChanges, DocumentWrite } from '../../ports/documents.js';
-import { prefixRange, type Database } from './database.js';
+import type { DocumentChange, DocumentWrite } from '../../ports/documents.js';
+import { STEP_BYTES, STEP_ROWS, prefixRange, takePage, type Database } from './database.js';
 
 export class DocumentTable {
   constructor(private readonly db: Database) {}
 
-  /** The only reader is behind only at its start, so deletions need no record. */
-  changesSince(known: number): DocumentChanges {
+  /**
+   * One step of reading all documents: from row `start` on if the store is still at revision
+   * `known`, and otherwise from the first.
+   */
+  page(
+    known: number,
+    start?: number,
+  ): { revision: number; items: DocumentChange[]; next?: number } {
     const { revision } = this.db.one<{ revision: number }>('SELECT revision FROM totals');
-    if (revision === known) return { revision, complete: false, documents: [] };
-    const sql = 'SELECT collection, id, revision, value FROM documents ORDER BY rowid';
-    return { revision, complete: true, documents: this.db.all<DocumentChange>(sql) };
+    const from = revision === known ? start : 0;
+    if (from === undefined) return { revision, items: [] };
+    const sizes = this.db.each<{ row: number; bytes: number }>(
+      'SELECT rowid AS row, octet_length(value) AS bytes FROM documents WHERE rowid >= ? ORDER BY rowid',
+      from,
+    );
+    const next = takePage(sizes, STEP_ROWS, STEP_BYTES, ({ bytes }) => bytes).next?.row;
+    const items = this.db.all<DocumentChange>(
+      `SELECT collection, id, revision, value FROM documents
+       WHERE rowid >= ? AND rowid < ? ORDER BY rowid`,
+      ...[from, next ?? Infinity],
+    );
+    return { revision, items, next };
   }
 
   commit(revision: number, writes: readonly DocumentWrite[]): boolean {
@@ -39,13 +55,14 @@ export class CellTable {
     return this.db.get('SELECT value, version FROM cells WHERE key = ?', key);
   }
 
-  list(prefix: string): [string, Cell][] {
-    return this.db
-      .all<Cell & { key: string }>(
-        'SELECT key, value, version FROM cells WHERE key >= ? AND key < CAST(? AS TEXT)',
-        ...prefixRange(prefix),
-      )
-      .map(({ key, ...cell }) => [key, cell]);
+  /** One step of listing, from the key `start` on. */
+  list(prefix: string, start = prefix): { items: [string, Cell][]; next?: string } {
+    const rows = this.db.each<Cell & { key: string }>(
+      'SELECT key, value, version FROM cells WHERE key >= ? AND key < CAST(? AS TEXT) ORDER BY key',
+      ...prefixRange(prefix, start),
+    );
+    const { items, next } = takePage(rows, STEP_ROWS, STEP_BYTES, ({ value }) => value.length);
+    return { items: items.map(({ key, ...cell }) => [key, cell]), next: next?.key };
   }
 
   swap(key: string, version: number, value: string): boolean {
