@@ -14,6 +14,8 @@ export interface Grant {
 
 export interface Token {
   readonly id: string;
+  /** 0 if the token does not say. */
+  readonly issuedAt: number;
   readonly expiresAt: number;
 }
 

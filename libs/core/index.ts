@@ -8,6 +8,7 @@ export * from './ids.js';
 export * from './json/members.js';
 export * from './json/rewrite.js';
 export * from './json/tokens.js';
+export * from './json-weight.js';
 export * from './levels.js';
 export * from './listeners.js';
 export * from './logger.js';

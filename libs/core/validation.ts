@@ -1,16 +1,34 @@
 import { Ajv, type ErrorObject, type SchemaObject, type ValidateFunction } from 'ajv';
 import formats from 'ajv-formats';
 import { InvalidData, ROOT_PATH, type Problems } from './errors.js';
+import { jsonWeight } from './json-weight.js';
 import { isRecord } from './records.js';
 
 export type Schema = SchemaObject;
 
 const MAX_PROBLEMS = 20;
 
-const ajv = new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true, strictTypes: false });
-formats.default(ajv);
-// `x-secret` marks what is masked on reading; `x-hint` replaces ajv's words for a wrong value.
-ajv.addVocabulary(['x-secret', 'x-hint']);
+/** Listing all errors takes time that grows with their square, so a larger input gets its first. */
+const MAX_WEIGHT_FOR_ALL_ERRORS = 64 * 1024;
+
+const instances = new Map<boolean, Ajv>();
+
+function compile<T>(schema: Schema, references: Schema[], allErrors: boolean): ValidateFunction<T> {
+  let ajv = instances.get(allErrors);
+  if (!ajv) {
+    // The one that lists all errors sees only schemas that the other has checked.
+    const options = { allErrors, validateSchema: !allErrors };
+    ajv = new Ajv({ ...options, verbose: true, allowUnionTypes: true, strictTypes: false });
+    formats.default(ajv);
+    // `x-secret` marks what is masked on reading; `x-hint` replaces ajv's words for a wrong value.
+    ajv.addVocabulary(['x-secret', 'x-hint']);
+    instances.set(allErrors, ajv);
+  }
+  for (const reference of references) {
+    if (reference.$id && !ajv.schemas[reference.$id]) ajv.addSchema(reference);
+  }
+  return ajv.compile<T>(schema);
+}
 
 /**
  * A function that returns its input as `T`, or throws `InvalidData`. `references` are the schemas
@@ -18,15 +36,19 @@ ajv.addVocabulary(['x-secret', 'x-hint']);
  */
 export function validator<T>(schema: Schema, ...references: Schema[]): (input: unknown) => T {
   let validate: ValidateFunction<T> | undefined;
+  let validateAll: ValidateFunction<T> | undefined;
   return (input) => {
-    if (!validate) {
-      for (const reference of references) {
-        if (reference.$id && !ajv.schemas[reference.$id]) ajv.addSchema(reference);
-      }
-      validate = ajv.compile<T>(schema);
-    }
+    validate ??= compile<T>(schema, references, false);
     if (validate(input)) return input;
-    throw new InvalidData(problemsOf(validate.errors ?? []));
+    let failed = validate;
+    if (jsonWeight(input, MAX_WEIGHT_FOR_ALL_ERRORS) <= MAX_WEIGHT_FOR_ALL_ERRORS) {
+      failed = validateAll ??= compile<T>(schema, references, true);
+      failed(input);
+    }
+    const problems = problemsOf(failed.errors ?? []);
+    // They refer to the input, which must not outlive its request.
+    validate.errors = failed.errors = null;
+    throw new InvalidData(problems);
   };
 }
 

@@ -48,6 +48,18 @@ describeStores((create) => {
     expect(replica.get(things, 'a')).toMatchObject({ revision: 1, value: 'kept' });
   });
 
+  test('a sync does not wait for an update, which runs again if the sync brought news', async () => {
+    const [node, other] = [await load(), await load()];
+    const seen = [];
+    await node.update(async (change) => {
+      seen.push(node.get(things, 'a')?.value);
+      if (seen.length === 1) await other.update((theirs) => theirs.put(things, 'a', 1));
+      await node.sync();
+      change.put(things, 'b', seen.length);
+    });
+    expect([seen, node.get(things, 'b')?.value]).toEqual([[undefined, 1], 2]);
+  });
+
   test('an update that throws, or writes nothing, changes nothing', async () => {
     const replica = await load();
     const { revision } = replica;

@@ -58,7 +58,12 @@ export class Replica {
   private readonly settledListeners = new Listeners();
   private readonly commitChecks: ((changes: CommittedChange[]) => void)[] = [];
   private readonly commitListeners = new Listeners<[CommittedChange[]]>();
-  private readonly turns = new Serial();
+  private readonly everyChangeListeners = new Listeners<[CommittedChange[]]>();
+  private readonly updates = new Serial();
+  /** Reads and commits, apart from `updates`, so that a sync waits for one of them at most. */
+  private readonly storeCalls = new Serial();
+  /** Counts what was applied. An update that began before the latest may have read old values. */
+  private applied = 0;
   private waitingSync?: Promise<void>;
 
   private constructor(
@@ -98,6 +103,14 @@ export class Replica {
     return watchers.add((changes) => listener(changes as Change<T>[]));
   }
 
+  /** Like `watch`, for all collections, and after their own watchers. */
+  watchAll(listener: (changes: CommittedChange[]) => void): Cancel {
+    for (const [collection, members] of this.collections) {
+      listener([...members.values()].map((after) => ({ collection, id: after.id, after })));
+    }
+    return this.everyChangeListeners.add(listener);
+  }
+
   /** Called after all the watchers of a change have run. */
   onChange(listener: () => void): Cancel {
     return this.settledListeners.add(listener);
@@ -115,7 +128,7 @@ export class Replica {
 
   /** Resolves once this node knows of every commit that was answered before the call. */
   sync(): Promise<void> {
-    this.waitingSync ??= this.turns.run(() => {
+    this.waitingSync ??= this.storeCalls.run(() => {
       this.waitingSync = undefined;
       return this.catchUp();
     });
@@ -124,19 +137,22 @@ export class Replica {
 
   /** `change` runs again if another node commits first, so it must have no other effects. */
   update<R>(change: (transaction: Transaction) => R | Promise<R>): Promise<R> {
-    return this.turns.run(async () => {
+    return this.updates.run(async () => {
       for (let tries = 0; tries < MAX_COMMIT_TRIES; tries++) {
-        await this.catchUp();
+        await this.sync();
+        const { applied } = this;
         const transaction = new Transaction(this.currentRevision + 1);
         const result = await change(transaction);
-        if (await this.commit(transaction)) return result;
+        if (transaction.writes.size === 0 && applied === this.applied) return result;
+        const commit = async (): Promise<boolean> =>
+          applied === this.applied && (await this.commit(transaction));
+        if (await this.storeCalls.run(commit)) return result;
       }
       throw new Unavailable('the configuration is being changed too often; try again');
     });
   }
 
   private async commit({ revision, writes }: Transaction): Promise<boolean> {
-    if (writes.size === 0) return true;
     const changes = [...writes.values()].map(({ collection, id, value }) => ({
       collection,
       id,
@@ -151,7 +167,7 @@ export class Replica {
       value: value === null ? null : this.sealer.seal(JSON.stringify(value), place),
     }));
     if (!(await this.documents.commit(revision - 1, sealed))) return false;
-    this.apply(revision, sealed);
+    this.apply(revision, [...sealed]);
     this.commitListeners.notify(changes);
     return true;
   }
@@ -161,7 +177,8 @@ export class Replica {
       this.currentRevision,
     );
     if (!complete && revision === this.currentRevision) return;
-    this.apply(revision, complete ? [...documents, ...this.missingFrom(documents)] : documents);
+    if (complete) for (const missing of this.missingFrom(documents)) documents.push(missing);
+    this.apply(revision, documents);
   }
 
   private missingFrom(documents: DocumentChange[]): DocumentChange[] {
@@ -173,32 +190,38 @@ export class Replica {
     );
   }
 
+  /** Empties `documents`. */
   private apply(revision: number, documents: DocumentChange[]): void {
     // All are opened first, so that a failure leaves the replica as it was.
-    const opened = documents
-      .filter(
-        ({ collection, id, value }) => sealOf(value) !== this.seals.get(placeOf(collection, id)),
-      )
-      .map((document) => ({ ...document, after: this.open(document) }));
-    const changed = new Map<string, Change<unknown>[]>();
-    for (const { collection, id, value, after } of opened) {
+    const opened: (CommittedChange & { seal?: string })[] = [];
+    // Each is let go once it is open, or a start would hold every document twice.
+    documents.reverse();
+    for (let document; (document = documents.pop());) {
+      const { collection, id, value } = document;
+      const seal = sealOf(value);
+      if (seal === this.seals.get(placeOf(collection, id))) continue;
+      opened.push({ collection, id, seal, after: this.open(document) });
+    }
+    const changed = new Map<string, CommittedChange[]>();
+    for (const { collection, id, seal, after } of opened) {
       const members = this.collection(collection);
       const before = members.get(id);
-      const seal = sealOf(value);
       if (seal) this.seals.set(placeOf(collection, id), seal);
       else this.seals.delete(placeOf(collection, id));
       if (after) members.set(id, after);
       else members.delete(id);
       const changes = changed.get(collection) ?? [];
       changed.set(collection, changes);
-      changes.push({ id, before, after });
+      changes.push({ collection, id, before, after });
     }
     this.currentRevision = revision;
+    this.applied++;
     // In the order of first watching, so that what was built on a collection hears after it.
     for (const [collection, watchers] of this.watchers) {
       const changes = changed.get(collection);
       if (changes) watchers.notify(changes);
     }
+    this.everyChangeListeners.notify([...changed.values()].flat());
     this.settledListeners.notify();
   }
 

@@ -4,14 +4,14 @@ import loginSchema from '#schemas/api-auth.json' with { type: 'json' };
 import type { Counters, Replica } from '#store';
 import type { Accounts } from '../tree/accounts.js';
 import type { Caller, Credential, CredentialSource, KeySource } from '../caller.js';
+import { CallerCache } from './caller-cache.js';
 import { FailedLogins } from './failed-logins.js';
 import { PortalLinks } from './portal-links.js';
+import { Revocations } from './revocations.js';
 import { ScopedKeys } from './scoped-keys.js';
 import { Tokens } from './tokens.js';
 import type { LoginGuard } from '../users/login-guard.js';
 import { isLogged, type ModulePolicy } from '../users/security-policy.js';
-
-const MAX_CACHED = 10_000;
 
 const readLogin = validator<{ api_key: string }>(loginSchema);
 
@@ -39,24 +39,28 @@ export class Authenticator {
   readonly scopedKeys: ScopedKeys;
   readonly portalLinks: PortalLinks;
   private readonly keySources: KeySource[];
-  private readonly cache = new Map<string, Caller>();
+  private readonly cache = new CallerCache((credential) => this.callerOf(credential));
   private readonly sources: Map<string, CredentialSource>;
   private readonly tokens: Tokens;
+  private readonly revocations: Revocations;
   private readonly failures: FailedLogins;
 
   constructor(private readonly options: AuthenticatorOptions) {
     const { accounts, replica, counters, clock, announce, secretKey, sources = [] } = options;
-    this.tokens = new Tokens(secretKey, replica, clock);
+    this.tokens = new Tokens(secretKey, clock);
+    this.revocations = new Revocations(replica, accounts, clock);
     this.scopedKeys = new ScopedKeys(replica, accounts, clock);
-    this.portalLinks = new PortalLinks(replica, accounts, this.tokens, (it) => this.callerOf(it));
+    this.portalLinks = new PortalLinks(replica, accounts, this.tokens, this.revocations, (it) =>
+      this.callerOf(it),
+    );
     this.keySources = [accounts.keys, this.scopedKeys];
     const all = [...this.keySources, this.portalLinks, ...sources];
     this.sources = new Map(all.map((source) => [source.kind, source]));
     this.failures = new FailedLogins(counters, clock, announce);
-    replica.onChange(() => this.cache.clear());
+    replica.onChange(() => this.cache.outdate());
   }
 
-  /** The caller, if `secret` was accepted since the last change of configuration. */
+  /** The caller, if `secret` was accepted before and the configuration still allows it. */
   cached(secret: string): Caller | undefined {
     const caller = this.cache.get(secret);
     const token = caller?.credential.token;
@@ -72,8 +76,7 @@ export class Authenticator {
     if (!find()) await this.options.replica.sync();
     const caller = find();
     if (!caller) throw invalidCredentials();
-    if (this.cache.size >= MAX_CACHED) this.cache.clear();
-    this.cache.set(secret, caller);
+    this.cache.set(secret, caller, this.options.accounts.tenantOf(caller.accountId));
     return caller;
   }
 
@@ -117,12 +120,12 @@ export class Authenticator {
     return { authToken: text, caller: { ...caller, credential: { ...caller.credential, token } } };
   }
 
-  async revokeToken({ credential: { token } }: Caller): Promise<void> {
+  async revokeToken({ accountId, credential: { kind, token } }: Caller): Promise<void> {
     if (!token) {
       const mend = 'is an API key, not a token; replace a key with PUT /v2/accounts/{id}/api_key';
       throw InvalidData.at('auth_token', 'type', mend);
     }
-    await this.tokens.revoke(token);
+    await this.revocations.add(token, { accountId, kind });
   }
 
   private keyNamed(secret: string): Credential | undefined {
@@ -134,11 +137,12 @@ export class Authenticator {
   }
 
   private callerOf(credential: Credential | undefined): Caller | undefined {
-    if (!credential || (credential.token && this.tokens.isRevoked(credential.token))) {
-      return undefined;
-    }
-    const grant = this.sources.get(credential.kind)?.grantOf(credential.id);
+    if (!credential) return undefined;
+    const { kind, id, token } = credential;
+    const grant = this.sources.get(kind)?.grantOf(id);
     if (!grant || !this.options.accounts.isActive(grant.accountId)) return undefined;
+    if (token && this.revocations.has(token, { accountId: grant.accountId, kind }))
+      return undefined;
     return { ...grant, credential };
   }
 }

@@ -3,6 +3,7 @@ import type { Clock, Page, PageRequest } from '#core';
 import schema from '#schemas/api-key.json' with { type: 'json' };
 import { Collection, type Replica, type Versioned } from '#store';
 import { noSuchAccount, type Accounts } from '../tree/accounts.js';
+import { OwnerIndex } from '../owner-index.js';
 import { digestOf, randomKey } from './api-keys.js';
 import type { Grant, KeySource, Permission } from '../caller.js';
 
@@ -33,12 +34,14 @@ const validate = validator<Pick<ScopedKey, 'name' | 'scopes'>>(schema);
 export class ScopedKeys implements KeySource {
   readonly kind = 'scoped_key';
   private readonly idsByDigest = new Map<string, string>();
+  private readonly owned: OwnerIndex<ScopedKey>;
 
   constructor(
     private readonly replica: Replica,
     private readonly accounts: Accounts,
     private readonly clock: Clock,
   ) {
+    this.owned = new OwnerIndex(replica, SCOPED_KEYS, ({ accountId }) => accountId);
     replica.watch(SCOPED_KEYS, (changes) => {
       for (const { id, before, after } of changes) {
         if (before) this.idsByDigest.delete(before.value.digest);
@@ -46,7 +49,7 @@ export class ScopedKeys implements KeySource {
       }
     });
     accounts.onDelete((transaction, accountId) => {
-      for (const { id } of this.ownedBy(accountId)) transaction.remove(SCOPED_KEYS, id);
+      for (const { id } of this.owned.of(accountId)) transaction.remove(SCOPED_KEYS, id);
     });
   }
 
@@ -64,7 +67,7 @@ export class ScopedKeys implements KeySource {
 
   list(accountId: string, request: PageRequest): Page<ScopedKeyView> {
     const keyOf = ({ id, value }: Versioned<ScopedKey>): string => `${value.createdAt}-${id}`;
-    const { items, nextKey } = pageOf(this.ownedBy(accountId), keyOf, request);
+    const { items, nextKey } = pageOf(this.owned.of(accountId), keyOf, request);
     return { items: items.map(viewOf), nextKey };
   }
 
@@ -76,7 +79,7 @@ export class ScopedKeys implements KeySource {
     const secret = randomKey();
     const saved = await this.replica.update((transaction) => {
       if (!this.accounts.exists(accountId)) throw noSuchAccount();
-      if (this.ownedBy(accountId).length >= MAX_KEYS) {
+      if (this.owned.of(accountId).length >= MAX_KEYS) {
         throw new Conflict(`an account has ${MAX_KEYS} keys at most; delete one first`);
       }
       return transaction.put(SCOPED_KEYS, randomId(), {
@@ -98,11 +101,6 @@ export class ScopedKeys implements KeySource {
       transaction.remove(SCOPED_KEYS, id);
       return viewOf(key);
     });
-  }
-
-  private ownedBy(accountId: string): Versioned<ScopedKey>[] {
-    const all = [...this.replica.all(SCOPED_KEYS).values()];
-    return all.filter(({ value }) => value.accountId === accountId);
   }
 }
 

@@ -1,10 +1,9 @@
 import { SignJWT, errors, jwtVerify } from 'jose';
 import { randomId, type Clock } from '#core';
-import { Collection, deriveKey, type Replica } from '#store';
+import { deriveKey } from '#store';
 import type { Credential, Token } from '../caller.js';
 
 const ALGORITHM = 'HS256';
-const REVOKED = new Collection<{ expiresAt: number }>('revoked_tokens');
 
 export interface IssuedToken {
   text: string;
@@ -14,10 +13,10 @@ export interface IssuedToken {
 /** Signed names of credentials. A token holds no rights of its own, so it cannot outlive them. */
 export class Tokens {
   private readonly key: Uint8Array;
+  private lastIssuedAt = 0;
 
   constructor(
     secretKey: string,
-    private readonly replica: Replica,
     private readonly clock: Clock,
   ) {
     this.key = deriveKey(secretKey, 'tokens');
@@ -29,8 +28,10 @@ export class Tokens {
     notAfter = Infinity,
   ): Promise<IssuedToken> {
     const expiry = Math.ceil(Math.min(this.clock.now() / 1000 + lifetimeS, notAfter / 1000));
-    const token = { id: randomId(), expiresAt: expiry * 1000 };
-    const text = await new SignJWT({ kind, sub: id, jti: token.id, exp: expiry })
+    // Never twice the same, so that revoking the older tokens spares the next one.
+    const issuedAt = (this.lastIssuedAt = Math.max(this.clock.now(), this.lastIssuedAt + 0.01));
+    const token = { id: randomId(), issuedAt, expiresAt: expiry * 1000 };
+    const text = await new SignJWT({ kind, sub: id, jti: token.id, exp: expiry, iat_ms: issuedAt })
       .setProtectedHeader({ alg: ALGORITHM, typ: 'JWT' })
       .sign(this.key);
     return { text, token };
@@ -40,25 +41,13 @@ export class Tokens {
   async read(text: string): Promise<Credential | undefined> {
     try {
       const options = { algorithms: [ALGORITHM], currentDate: new Date(this.clock.now()) };
-      const { kind, sub, jti, exp } = (await jwtVerify(text, this.key, options)).payload;
+      const { kind, sub, jti, exp, iat_ms } = (await jwtVerify(text, this.key, options)).payload;
       if (typeof kind !== 'string' || !sub || !jti || !exp) return undefined;
-      return { kind, id: sub, token: { id: jti, expiresAt: exp * 1000 } };
+      const issuedAt = typeof iat_ms === 'number' ? iat_ms : 0;
+      return { kind, id: sub, token: { id: jti, issuedAt, expiresAt: exp * 1000 } };
     } catch (error) {
       if (error instanceof errors.JOSEError) return undefined;
       throw error;
     }
-  }
-
-  isRevoked({ id }: Pick<Token, 'id'>): boolean {
-    return this.replica.get(REVOKED, id) !== undefined;
-  }
-
-  revoke({ id, expiresAt }: Token): Promise<void> {
-    return this.replica.update((transaction) => {
-      for (const old of this.replica.all(REVOKED).values()) {
-        if (old.value.expiresAt < this.clock.now()) transaction.remove(REVOKED, old.id);
-      }
-      transaction.put(REVOKED, id, { expiresAt });
-    });
   }
 }

@@ -2,9 +2,13 @@ import { NotFound, errorMessage, sortableId } from '#core';
 import type { Clock, Logger, Page, PageRequest } from '#core';
 import type { History, Replica } from '#store';
 import { ACCOUNTS } from '../tree/account.js';
+import type { Accounts } from '../tree/accounts.js';
 import type { LoginAttempt } from '../users/login-guard.js';
 
 const KEPT = 1000;
+/** The accounts of a tenant share the first, and each may keep the second in any case. */
+const TENANT_BYTES = 8 * 1024 * 1024;
+const LEAST_BYTES = 4096;
 
 export interface AttemptView {
   id: string;
@@ -21,7 +25,8 @@ export interface AttemptView {
 export class LoginAttempts {
   constructor(
     private readonly history: History,
-    private readonly replica: Replica,
+    replica: Replica,
+    private readonly accounts: Accounts,
     private readonly clock: Clock,
     logger: Logger,
   ) {
@@ -36,7 +41,8 @@ export class LoginAttempts {
   }
 
   async append(report: LoginAttempt, authType: AttemptView['auth_type']): Promise<void> {
-    if (!this.replica.get(ACCOUNTS, report.accountId)) return;
+    const { accountId } = report;
+    if (!this.accounts.exists(accountId)) return;
     const now = this.clock.now();
     const attempt: AttemptView = {
       id: sortableId(now),
@@ -48,7 +54,16 @@ export class LoginAttempts {
       client_ip: report.clientIp,
       user_id: report.userId,
     };
-    await this.history.append(streamOf(report.accountId), [JSON.stringify(attempt)], KEPT);
+    const share = Math.floor(TENANT_BYTES / this.accounts.tenantSize(accountId));
+    const bytes = Math.max(LEAST_BYTES, share);
+    const tenantId = this.accounts.tenantOf(accountId);
+    await this.history.append(
+      streamOf(accountId),
+      [JSON.stringify(attempt)],
+      KEPT,
+      bytes,
+      tenantId,
+    );
   }
 
   /** Newest first. */

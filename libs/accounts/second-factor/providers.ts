@@ -1,6 +1,7 @@
 import { Conflict, NotFound, mergePatch, randomId, validator, type Clock } from '#core';
 import schema from '#schemas/multi-factor-provider.json' with { type: 'json' };
 import { Collection, checkRevision, type Replica, type Versioned } from '#store';
+import { OwnerIndex } from '../owner-index.js';
 import { noSuchAccount, type Accounts } from '../tree/accounts.js';
 
 const MAX_PROVIDERS = 20;
@@ -39,11 +40,14 @@ const validate = validator<ProviderInput>(schema);
 
 /** Second-factor providers. An `owner` is an account's id or `SYSTEM_OWNER`. */
 export class FactorProviders {
+  private readonly owned: OwnerIndex<StoredProvider>;
+
   constructor(
     private readonly replica: Replica,
     private readonly accounts: Accounts,
     private readonly clock: Clock,
   ) {
+    this.owned = new OwnerIndex(replica, PROVIDERS, ({ owner }) => owner);
     accounts.onDelete((transaction, accountId) => {
       for (const { id } of this.list(accountId)) transaction.remove(PROVIDERS, id);
     });
@@ -51,8 +55,8 @@ export class FactorProviders {
 
   /** Oldest first. */
   list(owner: string): ProviderView[] {
-    return [...this.replica.all(PROVIDERS).values()]
-      .filter(({ value }) => value.owner === owner)
+    return this.owned
+      .of(owner)
       .sort((a, b) => a.value.createdAt - b.value.createdAt || a.id.localeCompare(b.id))
       .map((stored) => documentOf(stored).value);
   }

@@ -31,7 +31,7 @@ export class SecondFactor implements LoginGuard {
     this.security = security;
     this.providers = new FactorProviders(replica, accounts, clock);
     this.enrolments = new Enrolments(replica, users, (id) => this.issuerOf(id), clock);
-    this.attempts = new LoginAttempts(store.history, replica, clock, logger);
+    this.attempts = new LoginAttempts(store.history, replica, accounts, clock, logger);
     this.codes = new CodeCheck(this.providers, this.enrolments, store.counters, clock);
   }
 

@@ -60,8 +60,8 @@ export class AccountIndex {
       this.resizeTenant(id, -1);
       this.tenantIds.delete(id);
       if (!after) this.childSets.delete(id);
-      // A supplied id can come back under another parent.
-      if (!after || after.value.parentId !== parentId) this.ancestorLists.clear();
+      // A supplied id can come back under another parent. All below it are then in this batch too.
+      this.ancestorLists.delete(id);
     }
     for (const { id, after } of changes) {
       if (!after) continue;

@@ -1,9 +1,17 @@
-import { NotFound, RateLimited, Unauthenticated, silentLogger, systemClock } from '#core';
+import {
+  NodeResources,
+  NotFound,
+  RateLimited,
+  Unauthenticated,
+  silentLogger,
+  systemClock,
+} from '#core';
 import { Collection, Replica, Sealer, openSqliteStore } from '#store';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { cleanUpLater, scratchDir } from '../../../test/support/scratch.js';
 import { Accounts, Authenticator } from '../index.js';
-import { systemPolicy } from '../users/index.js';
+import { Revocations } from '../credentials/revocations.js';
+import { HashQueue, systemPolicy } from '../users/index.js';
 
 const secretKey = 's'.repeat(32);
 
@@ -105,4 +113,40 @@ test('accounts nest 32 deep and no further', async () => {
   for (let depth = 1; depth <= 32; depth++) id = await create(`level ${depth}`, id);
   expect(one.accounts.ancestors(id)).toHaveLength(32);
   await expect(create('too deep', id)).rejects.toThrow('32 deep');
+});
+
+test('a cached credential outlasts changes to other accounts, but not to its own', async () => {
+  const { one, master, create } = await twoNodes();
+  const id = await create('quiet');
+  const key = one.accounts.apiKey(id);
+  await one.auth.authenticate(key);
+  await create('busy');
+  expect(one.auth.cached(key)?.accountId).toBe(id);
+  await one.accounts.merge(master, id, { enabled: false });
+  expect(one.auth.cached(key)).toBeUndefined();
+});
+
+test("past a tenant's bound, a logout ends its account's older tokens and stores no more", async () => {
+  const { one, clock, create } = await twoNodes();
+  const revocations = new Revocations(one.replica, one.accounts, clock, 2);
+  const holder = { accountId: await create('busy'), kind: 'api_key' };
+  const token = (n) => ({ id: `t${n}`, issuedAt: n, expiresAt: clock.now() + 1000 });
+  const revoked = () => [1, 2, 3, 4, 5, 6].filter((n) => revocations.has(token(n), holder));
+  for (const n of [2, 3]) await revocations.add(token(n), holder);
+  expect(revoked()).toEqual([2, 3]);
+  for (const n of [5, 4]) await revocations.add(token(n), holder);
+  expect(revoked()).toEqual([1, 2, 3, 4, 5]);
+  expect(revocations.has(token(1), { ...holder, kind: 'user' })).toBe(false);
+  expect(one.replica.all(new Collection('revoked_tokens')).size).toBe(3);
+});
+
+test("a tenant's full waiting list for hashes does not hold up another tenant", async () => {
+  const hashing = new HashQueue(new NodeResources(), { tenantOf: (id) => id });
+  let finish;
+  const blocked = new Promise((resolve) => (finish = resolve));
+  const flood = Array.from({ length: 65 }, () => hashing.run('busy', () => blocked));
+  await expect(hashing.run('busy', () => blocked)).rejects.toThrow('too many passwords');
+  await expect(hashing.run('quiet', async () => 'done')).resolves.toBe('done');
+  finish();
+  await Promise.all(flood);
 });

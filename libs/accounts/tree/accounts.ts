@@ -1,5 +1,5 @@
 import { Conflict, Forbidden, InvalidData, Listeners, NotFound } from '#core';
-import { isRecord, mergePatch, pageOf, randomId } from '#core';
+import { isRecord, mergePatch, pageOf, randomId, tenantOf } from '#core';
 import type { Cancel, Clock, Page, PageRequest } from '#core';
 import { objectChanged, type AccountTree, type Announce } from '#delivery';
 import { checkRevision, type Replica, type Transaction, type Versioned } from '#store';
@@ -25,6 +25,9 @@ export interface AccountsOptions {
 export class Accounts implements AccountTree {
   private readonly index: AccountIndex;
   private readonly deletions = new Listeners<[Transaction, string]>();
+  private readonly earlyDeletions = new Listeners<[Transaction, string]>();
+  /** Accounts that this node has begun to delete. */
+  private readonly leaving = new Set<string>();
   private readonly growths = new Listeners<[string, number]>();
 
   private constructor(
@@ -57,6 +60,15 @@ export class Accounts implements AccountTree {
 
   ancestors(id: string): readonly string[] | undefined {
     return this.index.ancestors(id);
+  }
+
+  tenantOf(id: string): string {
+    return tenantOf(id, this.ancestors(id));
+  }
+
+  /** How many accounts the tenant of this account has. The operator counts as one. */
+  tenantSize(id: string): number {
+    return this.index.tenantOf(id)?.size ?? 1;
   }
 
   descendantIds(id: string): string[] {
@@ -92,6 +104,14 @@ export class Accounts implements AccountTree {
     return this.deletions.add(remove);
   }
 
+  /**
+   * For what may be too much for one commit. `removeSome` gets commits of its own before the
+   * account is deleted, until it leaves the rest to `onDelete`.
+   */
+  beforeDelete(removeSome: (transaction: Transaction, accountId: string) => void): Cancel {
+    return this.earlyDeletions.add(removeSome);
+  }
+
   /** `check` may throw to refuse one more account below a child of the master. */
   onTenantGrowth(check: (tenantId: string, accountCount: number) => void): Cancel {
     return this.growths.add(check);
@@ -124,6 +144,7 @@ export class Accounts implements AccountTree {
     const { id = randomId(), name, realm, enabled } = input;
     const saved = await this.replica.update((transaction) => {
       this.find(parentId);
+      if (this.leaving.has(parentId)) throw new Conflict('the parent account is being deleted');
       if ((this.ancestors(parentId)?.length ?? 0) >= MAX_DEPTH) {
         throw new Conflict(`accounts nest ${MAX_DEPTH} deep at most; choose a higher parent`);
       }
@@ -163,17 +184,14 @@ export class Accounts implements AccountTree {
 
   async remove(caller: Grant, id: string, ifMatch?: string): Promise<AccountDocument> {
     if (id === caller.accountId) throw new Forbidden('an account cannot delete itself');
-    const removed = await this.replica.update((transaction) => {
-      const current = this.find(id);
-      checkRevision(current.revision, ifMatch);
-      if (this.index.children(id).size > 0) {
-        throw new Conflict('the account has children; delete them first');
+    let removed: Versioned<Account> | undefined;
+    try {
+      while (!removed) {
+        removed = await this.replica.update((change) => this.removeStep(change, id, ifMatch));
       }
-      transaction.remove(ACCOUNTS, id);
-      this.keys.removeAll(transaction, id);
-      this.deletions.notify(transaction, id);
-      return current;
-    });
+    } finally {
+      this.leaving.delete(id);
+    }
     // The account has left the tree, so only as its parent's does the news reach its ancestors.
     const announcement = objectChanged('doc_deleted', 'account', id, id);
     await this.announce({ ...announcement, accountId: removed.value.parentId ?? this.masterId });
@@ -188,6 +206,26 @@ export class Accounts implements AccountTree {
 
   rotateApiKey(id: string): Promise<string> {
     return this.replica.update((transaction) => this.keys.issue(transaction, this.find(id).id));
+  }
+
+  /** Returns the account if this commit is the one that deletes it. */
+  private removeStep(
+    transaction: Transaction,
+    id: string,
+    ifMatch?: string,
+  ): Versioned<Account> | undefined {
+    const current = this.find(id);
+    checkRevision(current.revision, ifMatch);
+    if (this.index.children(id).size > 0) {
+      throw new Conflict('the account has children; delete them first');
+    }
+    this.leaving.add(id);
+    this.earlyDeletions.notify(transaction, id);
+    if (transaction.writes.size > 0) return undefined;
+    transaction.remove(ACCOUNTS, id);
+    this.keys.removeAll(transaction, id);
+    this.deletions.notify(transaction, id);
+    return current;
   }
 
   private async edit(

@@ -1,11 +1,14 @@
 import { hash, randomBytes, scrypt } from 'node:crypto';
-import { Unavailable } from '#core';
+import { Unavailable, type NodeResources } from '#core';
+import type { Accounts } from '../tree/accounts.js';
 
 // 16 MiB a hash; the repeats make up for the small memory.
 const COST = { N: 2 ** 14, r: 8, p: 5 };
-// Node has four threads for such work, and file writes and name look-ups need theirs.
-const MAX_RUNNING = 2;
-const MAX_WAITING = 64;
+/** Of one tenant. Changes may wait beyond the logins, so that a flood of those stops none. */
+const MAX_WAITING = { logins: 64, changes: 96 };
+const MAX_WAIT_MS = 30_000;
+/** Guesses at accounts that do not exist share one turn, which is not the operator's. */
+const UNKNOWN_ACCOUNTS = 'unknown';
 
 export type DigestMethod = 'md5' | 'sha';
 export type PasswordHashes = Record<DigestMethod, string>;
@@ -28,29 +31,31 @@ export function slowHash(accountId: string, credentials: string): Promise<string
   });
 }
 
-/** Bounds the hashing that runs and that waits. */
+/** Tenants take turns at hashing, and each has a waiting list of its own. */
 export class HashQueue {
-  private running = 0;
-  private readonly waiting: (() => void)[] = [];
+  constructor(
+    private readonly resources: NodeResources,
+    private readonly accounts: Pick<Accounts, 'tenantOf'>,
+  ) {}
 
-  async run<R>(work: () => Promise<R>): Promise<R> {
-    if (this.running < MAX_RUNNING) this.running++;
-    else if (this.waiting.length < MAX_WAITING)
-      await new Promise<void>((go) => this.waiting.push(go));
-    else throw new Unavailable('too many passwords are being checked; try again');
-    try {
-      return await work();
-    } finally {
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.running--;
-    }
+  run<R>(
+    accountId: string | undefined,
+    work: () => Promise<R>,
+    maxWaiting = MAX_WAITING.logins,
+  ): Promise<R> {
+    const tenantId = accountId === undefined ? UNKNOWN_ACCOUNTS : this.accounts.tenantOf(accountId);
+    return this.resources.budgets.password_hashes.during({ tenantId, amount: 1 }, work, {
+      count: maxWaiting,
+      ms: MAX_WAIT_MS,
+      error: () => new Unavailable('too many passwords are being checked; try again'),
+    });
   }
 
   hashesOf(accountId: string, username: string, password: string): Promise<PasswordHashes> {
-    return this.run(async () => ({
+    const work = async (): Promise<PasswordHashes> => ({
       md5: await slowHash(accountId, credentialsOf(username, password, 'md5')),
       sha: await slowHash(accountId, credentialsOf(username, password, 'sha')),
-    }));
+    });
+    return this.run(accountId, work, MAX_WAITING.changes);
   }
 }

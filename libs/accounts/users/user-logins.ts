@@ -1,4 +1,4 @@
-import { Unauthenticated, errorMessage, type Clock } from '#core';
+import { Unauthenticated, errorMessage, type Clock, type NodeResources } from '#core';
 import type { Announce } from '#delivery';
 import type { Counters, Replica, Versioned } from '#store';
 import type { Accounts } from '../tree/accounts.js';
@@ -21,6 +21,7 @@ export interface UserLoginsOptions {
   security: Security;
   authenticator: Authenticator;
   replica: Replica;
+  resources: NodeResources;
   counters: Counters;
   clock: Clock;
   announce: Announce;
@@ -30,10 +31,11 @@ export interface UserLoginsOptions {
 
 /** Exchanges a password for a token. */
 export class UserLogins {
-  private readonly hashing = new HashQueue();
+  private readonly hashing: HashQueue;
   private readonly limits: LoginLimits;
 
   constructor(private readonly options: UserLoginsOptions) {
+    this.hashing = new HashQueue(options.resources, options.accounts);
     this.limits = new LoginLimits(options.counters, options.clock);
   }
 
@@ -47,7 +49,7 @@ export class UserLogins {
     const accountId = id !== undefined && accounts.exists(id) ? id : undefined;
     // An unknown account costs the same hash and meets the same limits.
     const account = accountId ?? `${field}:${value}`;
-    const user = await this.hashing.run(() =>
+    const user = await this.hashing.run(accountId, () =>
       this.limits.attempt({ clientIp, account, username }, async () => {
         const found = users.withHash(account, method, await slowHash(account, credentials));
         // A colon in the name would let one password be guessed under many names.

@@ -1,20 +1,23 @@
 import { Conflict, Forbidden, InvalidData, Listeners, NotFound } from '#core';
 import { mergePatch, pageOf, randomId } from '#core';
-import type { Cancel, Clock, Page, PageRequest } from '#core';
+import type { Cancel, Clock, NodeResources, Page, PageRequest } from '#core';
 import { objectChanged, type Announce } from '#delivery';
 import { checkRevision, type Replica, type Transaction, type Versioned } from '#store';
 import { noSuchAccount, type Accounts } from '../tree/accounts.js';
 import { PERMISSIONS, type Caller, type CredentialSource, type Grant } from '../caller.js';
+import { OwnerIndex } from '../owner-index.js';
 import { HashQueue, randomPassword, type DigestMethod } from './passwords.js';
 import { USERS, USER_KIND, credentialOf, documentOf, readUserInput, userIdOf } from './user.js';
 import type { Profile, User, UserDocument, UserView } from './user.js';
 
 const MAX_USERS = 1000;
+const MAX_SEARCH_WORDS = 32;
 const POWERS = { admin: new Set(PERMISSIONS), user: new Set(['read'] as const) };
 
 export interface UsersOptions {
   replica: Replica;
   accounts: Accounts;
+  resources: NodeResources;
   clock: Clock;
   announce: Announce;
 }
@@ -22,13 +25,15 @@ export interface UsersOptions {
 /** The people of each account, and what their tokens grant. */
 export class Users implements CredentialSource {
   readonly kind = USER_KIND;
-  // Apart from that of logins, so that a flood of those does not stop a change of password.
-  private readonly hashing = new HashQueue();
+  private readonly hashing: HashQueue;
+  private readonly owned: OwnerIndex<User>;
   private readonly deletions = new Listeners<[Transaction, string]>();
 
   constructor(private readonly options: UsersOptions) {
+    this.hashing = new HashQueue(options.resources, options.accounts);
+    this.owned = new OwnerIndex(options.replica, USERS, ({ accountId }) => accountId);
     options.accounts.onDelete((transaction, accountId) => {
-      for (const { id } of this.ownedBy(accountId)) this.erase(transaction, id);
+      for (const { id } of this.owned.of(accountId)) this.erase(transaction, id);
     });
   }
 
@@ -52,11 +57,11 @@ export class Users implements CredentialSource {
   }
 
   withHash(accountId: string, method: DigestMethod, hash: string): Versioned<User> | undefined {
-    return this.ownedBy(accountId).find(({ value }) => value.hashes[method] === hash);
+    return this.owned.of(accountId).find(({ value }) => value.hashes[method] === hash);
   }
 
   named(accountId: string, username: string): Versioned<User> | undefined {
-    return this.ownedBy(accountId).find(({ value }) => value.profile.username === username);
+    return this.owned.of(accountId).find(({ value }) => value.profile.username === username);
   }
 
   read(caller: Caller, accountId: string, userId: string): UserDocument {
@@ -66,12 +71,15 @@ export class Users implements CredentialSource {
 
   list(caller: Caller, accountId: string, request: PageRequest, search = ''): Page<UserView> {
     checkMayRead(caller);
-    const words = search.toLowerCase().split(/\s+/);
+    const words = [...new Set(search.toLowerCase().split(/\s+/))];
+    if (words.length > MAX_SEARCH_WORDS) {
+      throw InvalidData.at('search', 'maxItems', `must have at most ${MAX_SEARCH_WORDS} words`);
+    }
     const matches = ({ username, first_name, last_name }: UserView): boolean => {
       const names = [username, first_name, last_name].join(' ').toLowerCase();
       return words.every((word) => names.includes(word));
     };
-    const all = this.ownedBy(accountId).map((user) => documentOf(user).value);
+    const all = this.owned.of(accountId).map((user) => documentOf(user).value);
     return pageOf(all.filter(matches), ({ username }) => username, request);
   }
 
@@ -83,7 +91,7 @@ export class Users implements CredentialSource {
     const id = randomId();
     const saved = await replica.update((transaction) => {
       if (!accounts.exists(accountId)) throw noSuchAccount();
-      if (this.ownedBy(accountId).length >= MAX_USERS) {
+      if (this.owned.of(accountId).length >= MAX_USERS) {
         throw new Conflict(`an account has ${MAX_USERS} users at most; delete one first`);
       }
       this.checkUnique(accountId, id, profile);
@@ -188,11 +196,6 @@ export class Users implements CredentialSource {
     const user = this.options.replica.get(USERS, id);
     if (user?.value.accountId !== accountId) throw new NotFound('the account has no such user');
     return user;
-  }
-
-  private ownedBy(accountId: string): Versioned<User>[] {
-    const all = [...this.options.replica.all(USERS).values()];
-    return all.filter(({ value }) => value.accountId === accountId);
   }
 }
 

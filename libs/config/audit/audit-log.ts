@@ -1,14 +1,23 @@
-import { sortableId, type Clock, type Page, type PageRequest } from '#core';
+import { OPERATOR, sortableId, tenantOf, type Clock, type Page, type PageRequest } from '#core';
 import type { AccountTree } from '#delivery';
 import type { History } from '#store';
+import { AuditCursor } from './audit-cursor.js';
 import type { AuditedChange } from './changes.js';
 
 const MIB = 1024 * 1024;
 const KEPT = { entries: 10_000, bytes: 8 * MIB };
 const KEPT_FOR_INSTALLATION = { entries: 100_000, bytes: 128 * MIB };
+/** A tenant's sub-accounts share this for each of their two lists. */
+const SUB_ACCOUNT_BYTES = 32 * MIB;
 const MAX_CHANGES_BYTES = 32 * 1024;
-const SCAN_PAGE = 500;
-const MAX_SCANNED = 10_000;
+export const MAX_CHANGES_NAMED = 100;
+/** What one tenant may add to the installation's list in a day, through one node. */
+const DAILY_SHARE = { entries: 1000, bytes: MIB };
+const DAY_MS = 24 * 60 * 60 * 1000;
+/** Takes the rest, so that busy tenants push out only each other's entries. */
+const OVERFLOW = 'audit:overflow';
+const MAX_SCANNED = { entries: 10_000, characters: 8 * MIB };
+const MAX_PAGE_CHARACTERS = MIB;
 
 export interface Actor {
   /** The kind of credential; `config_file` at a start; `ancestor` if the reader may not know. */
@@ -33,13 +42,13 @@ export interface AuditedAction {
   /** The counts in the answer, such as `replayed`. */
   result?: Record<string, number>;
   changes: AuditedChange[];
+  /** Set if `changes` was too large to keep whole. */
+  truncated?: true;
 }
 
 export interface AuditEntry extends AuditedAction {
   id: string;
   time: string;
-  /** Set if `changes` was too large to keep whole. */
-  truncated?: true;
 }
 
 export interface AuditFilter {
@@ -58,9 +67,12 @@ export interface AuditFilter {
 
 /** Each account has a list of its own beside its subtree's, so none below can push its entries out. */
 export class AuditLog {
+  private readonly addedToday = new Map<string, { entries: number; bytes: number }>();
+  private today = 0;
+
   constructor(
     private readonly history: History,
-    private readonly accounts: AccountTree,
+    private readonly accounts: AccountTree & { tenantSize(accountId: string): number },
     private readonly clock: Clock,
   ) {}
 
@@ -70,14 +82,24 @@ export class AuditLog {
     const time = new Date(now).toISOString();
     const line = JSON.stringify({ id: sortableId(now), time, ...action, ...fit(action.changes) });
     const { account_id: accountId } = action;
-    const streams = [...ancestors, accountId].map(subtreeOf).concat(ownOf(accountId));
-    const whole = subtreeOf(this.accounts.masterId);
-    await Promise.all(
-      streams.map((name) => {
-        const { entries, bytes } = name === whole ? KEPT_FOR_INSTALLATION : KEPT;
-        return this.history.append(name, [line], entries, bytes);
-      }),
-    );
+    const { masterId } = this.accounts;
+    const tenantId = tenantOf(accountId, ancestors);
+    const share = Math.floor(SUB_ACCOUNT_BYTES / this.accounts.tenantSize(tenantId));
+    const subAccountBytes = Math.min(KEPT.bytes, Math.max(MAX_CHANGES_BYTES, share));
+    const appendTo = (stream: string, owner: string): Promise<void> => {
+      const bytes = owner === masterId || owner === tenantId ? KEPT.bytes : subAccountBytes;
+      return this.history.append(stream, [line], KEPT.entries, bytes, tenantId);
+    };
+    const actorTenantId = action.actor.account_id === masterId ? OPERATOR : tenantId;
+    const whole = this.takeShare(actorTenantId, line, now) ? subtreeOf(masterId) : OVERFLOW;
+    const { entries, bytes } = KEPT_FOR_INSTALLATION;
+    await Promise.all([
+      this.history.append(whole, [line], entries, bytes),
+      ...[...ancestors, accountId]
+        .filter((id) => id !== masterId)
+        .map((id) => appendTo(subtreeOf(id), id)),
+      appendTo(ownOf(accountId), accountId),
+    ]);
     // The id may be used again, under another parent. The ancestors keep their entries.
     const gone = action.changes.filter((it) => it.type === 'account' && it.action === 'deleted');
     for (const name of gone.flatMap(({ id }) => [ownOf(id), subtreeOf(id)])) {
@@ -92,25 +114,43 @@ export class AuditLog {
     { limit, startKey }: PageRequest,
     filter: AuditFilter,
   ): Promise<Page<AuditEntry>> {
-    const stream = filter.includeDescendants ? subtreeOf(accountId) : ownOf(accountId);
+    const streams = [filter.includeDescendants ? subtreeOf(accountId) : ownOf(accountId)];
+    if (filter.includeDescendants && accountId === this.accounts.masterId) streams.push(OVERFLOW);
+    const cursor = new AuditCursor(this.history, streams, startKey);
     const above = this.accounts.ancestors(viewerId) ?? [];
     const items: AuditEntry[] = [];
-    let nextKey = startKey;
-    for (let scanned = 0; scanned < MAX_SCANNED; scanned += SCAN_PAGE) {
-      const page = await this.history.read(stream, { limit: SCAN_PAGE, startKey: nextKey });
-      for (const { key, text } of page.items) {
-        // Only `append` writes these streams.
-        const entry = JSON.parse(text) as AuditEntry;
-        // Before filtering, so that a filter cannot test guesses about the actor.
-        if (above.includes(entry.actor.account_id ?? '')) entry.actor = { kind: 'ancestor' };
-        if (!matches(entry, filter)) continue;
-        if (items.length === limit) return { items, nextKey: key };
-        items.push(entry);
+    const scanned = { entries: 0, characters: 0 };
+    let pageCharacters = 0;
+    for (let text; (text = await cursor.peek()) !== undefined; cursor.advance()) {
+      scanned.characters += text.length;
+      if (++scanned.entries > MAX_SCANNED.entries || scanned.characters > MAX_SCANNED.characters) {
+        return { items, nextKey: cursor.key };
       }
-      nextKey = page.nextKey;
-      if (nextKey === undefined) break;
+      // Only `append` writes these streams.
+      const entry = JSON.parse(text) as AuditEntry;
+      // Before filtering, so that a filter cannot test guesses about the actor.
+      if (above.includes(entry.actor.account_id ?? '')) entry.actor = { kind: 'ancestor' };
+      if (!matches(entry, filter)) continue;
+      if (items.length === limit || pageCharacters > MAX_PAGE_CHARACTERS) {
+        return { items, nextKey: cursor.key };
+      }
+      items.push(entry);
+      pageCharacters += text.length;
     }
-    return { items, nextKey };
+    return { items };
+  }
+
+  /** Whether the tenant's share of the installation's list has room for `line` today. */
+  private takeShare(tenantId: string, line: string, now: number): boolean {
+    if (tenantId === OPERATOR) return true;
+    const day = Math.floor(now / DAY_MS);
+    if (day !== this.today) this.addedToday.clear();
+    this.today = day;
+    const added = this.addedToday.get(tenantId) ?? { entries: 0, bytes: 0 };
+    this.addedToday.set(tenantId, added);
+    added.entries++;
+    added.bytes += Buffer.byteLength(line);
+    return added.entries <= DAILY_SHARE.entries && added.bytes <= DAILY_SHARE.bytes;
   }
 }
 
@@ -126,12 +166,12 @@ function subtreeOf(accountId: string): string {
 function fit(changes: AuditedChange[]): Pick<AuditEntry, 'changes' | 'truncated'> {
   const fits = (list: AuditedChange[]): boolean =>
     Buffer.byteLength(JSON.stringify(list)) <= MAX_CHANGES_BYTES;
-  if (fits(changes)) return { changes };
-  const pathsOnly = changes.map((each) => ({
+  if (!changes.some(({ isCut }) => isCut) && fits(changes)) return { changes };
+  const pathsOnly = changes.map(({ isCut: _isCut, ...each }) => ({
     ...each,
     differences: each.differences.map(({ path, change }) => ({ path, change })),
   }));
-  const bare = changes.slice(0, 100).map((each) => ({ ...each, differences: [] }));
+  const bare = pathsOnly.slice(0, MAX_CHANGES_NAMED).map((each) => ({ ...each, differences: [] }));
   return { changes: fits(pathsOnly) ? pathsOnly : bare, truncated: true };
 }
 

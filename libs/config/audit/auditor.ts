@@ -1,9 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { errorMessage, type Logger } from '#core';
+import { errorMessage, jsonWeight, type Logger } from '#core';
 import type { AccountTree } from '#delivery';
 import type { CommittedChange, Replica } from '#store';
-import type { AuditLog, AuditedAction } from './audit-log.js';
-import { describeChange, type AuditedChange } from './changes.js';
+import { MAX_CHANGES_NAMED, type AuditLog, type AuditedAction } from './audit-log.js';
+import { describeChange, nameChange, type AuditedChange } from './changes.js';
+
+/** Once a request's documents add up to more, the rest are named without their differences. */
+const MAX_DESCRIBED_WEIGHT = 1024 * 1024;
 
 /** Sees what a commit is about to change, and throws to refuse it. */
 export type CommitCheck = (change: CommittedChange) => void;
@@ -12,12 +15,30 @@ export type CommitCheck = (change: CommittedChange) => void;
 export class Watch {
   readonly changes: AuditedChange[] = [];
   isOpen = true;
+  isTruncated = false;
+  private described = 0;
 
   constructor(
     readonly accountId: string,
     readonly ancestors: readonly string[],
     readonly check?: CommitCheck,
   ) {}
+
+  add(change: CommittedChange): void {
+    let description: AuditedChange | undefined;
+    if (this.described <= MAX_DESCRIBED_WEIGHT) {
+      this.described += jsonWeight((change.after ?? change.before)?.value, MAX_DESCRIBED_WEIGHT);
+      description = describeChange(change);
+    } else {
+      this.isTruncated = true;
+      // A deleted account is always named, because the log then drops its lists.
+      const isWanted = this.changes.length < MAX_CHANGES_NAMED || change.collection === 'accounts';
+      if (isWanted) description = nameChange(change);
+    }
+    // First, so that it stays when the list is cut.
+    if (description?.type === 'account' && !change.after) this.changes.unshift(description);
+    else if (description) this.changes.push(description);
+  }
 }
 
 /** Ties each commit to the request that caused it, so no library has to report its changes. */
@@ -36,7 +57,8 @@ export class Auditor {
       if (check) changes.forEach(check);
     });
     replica.afterCommit((changes) => {
-      this.openWatch()?.changes.push(...changes.flatMap((each) => describeChange(each) ?? []));
+      const watch = this.openWatch();
+      if (watch) for (const change of changes) watch.add(change);
     });
   }
 
@@ -58,7 +80,8 @@ export class Auditor {
 
   /** Never fails: the change has been made, and its caller must hear so. */
   async record(watch: Watch, what: Omit<AuditedAction, 'account_id' | 'changes'>): Promise<void> {
-    const action = { account_id: watch.accountId, ...what, changes: watch.changes };
+    const action: AuditedAction = { account_id: watch.accountId, ...what, changes: watch.changes };
+    if (watch.isTruncated) action.truncated = true;
     await this.log.append(action, watch.ancestors).catch((error: unknown) => {
       this.logger.error({ error: errorMessage(error), action }, 'could not write the audit record');
     });

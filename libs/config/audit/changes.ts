@@ -1,8 +1,7 @@
-import { isDeepStrictEqual } from 'node:util';
-import { isRecord } from '#core';
+import { isRecord, jsonWeight } from '#core';
 import { LIVE_LISTENERS } from '#delivery';
 import type { CommittedChange } from '#store';
-import { differences, type Difference, type Maskable } from '../system/differences.js';
+import { forEachDifference, type Difference } from '../system/differences.js';
 import { MASK } from '../secrets.js';
 
 /** What happened to one stored document. */
@@ -12,6 +11,8 @@ export interface AuditedChange {
   name?: string;
   action: 'created' | 'edited' | 'deleted';
   differences: Difference[];
+  /** Some differences or values were left out. The log turns it into the entry's `truncated`. */
+  isCut?: true;
 }
 
 type Fields = Record<string, unknown>;
@@ -23,6 +24,10 @@ interface Disclosure {
   /** The dotted paths whose values may be shown, with all that lies below them. */
   shows: RegExp;
 }
+
+/** An entry has no room for more, and masking them would be a long step. */
+const MAX_DIFFERENCES = 2000;
+const MAX_SHOWN_WEIGHT = 512 * 1024;
 
 const ADDRESS = /^(default\.sources\.)?(options\.)?(url|uri|oauth2\.token_url)$/;
 const DESTINATION_FIELDS = [
@@ -82,24 +87,43 @@ const DISCLOSURES: Record<string, Disclosure | undefined> = {
 };
 
 export function describeChange(change: CommittedChange): AuditedChange | undefined {
+  const named = nameChange(change);
+  if (!named) return undefined;
+  const rule = DISCLOSURES[change.collection];
+  const { differences } = named;
+  let room = MAX_SHOWN_WEIGHT;
+  const shown = (value: unknown, path: string): unknown => {
+    room -= jsonWeight(value, room);
+    return room < 0 ? undefined : mask(value, path, rule?.shows);
+  };
+  const [old, current] = [viewOf(change.before?.value, rule), viewOf(change.after?.value, rule)];
+  forEachDifference('', old, current, ({ path: dotted, change, before, after }) => {
+    const path = dotted.slice(1);
+    differences.push({
+      path,
+      change,
+      ...(change !== 'added' && { before: shown(before, path) }),
+      ...(change !== 'removed' && { after: shown(after, path) }),
+    });
+    room -= path.length;
+    return differences.length < MAX_DIFFERENCES && room > -MAX_SHOWN_WEIGHT;
+  });
+  if (room < 0 || differences.length >= MAX_DIFFERENCES) named.isCut = true;
+  return differences.length > 0 ? named : undefined;
+}
+
+/** Without its differences. */
+export function nameChange(change: CommittedChange): AuditedChange | undefined {
   const { collection, id, before, after } = change;
   // A node's bookkeeping, which a request may set off but does not ask for.
   if (collection === LIVE_LISTENERS.name) return undefined;
-  if (isDeepStrictEqual(before?.value, after?.value)) return undefined;
   const rule = DISCLOSURES[collection];
-  const [old, current] = [maskable(before?.value, rule), maskable(after?.value, rule)];
-  const found = differences('', old, current).map((each) => ({
-    ...each,
-    path: each.path.slice(1),
-  }));
-  if (found.length === 0) return undefined;
-  const shown = after ? current.shown : old.shown;
   return {
     type: rule?.type ?? collection,
     id,
-    name: rule && nameIn(shown),
+    name: rule && nameIn(viewOf((after ?? before)?.value, rule), rule),
     action: before ? (after ? 'edited' : 'deleted') : 'created',
-    differences: found,
+    differences: [],
   };
 }
 
@@ -108,9 +132,8 @@ function flatWebhook({ document }: Fields): Fields {
   return { ...rest, ...(isRecord(options) && options) };
 }
 
-function maskable(stored: unknown = undefined, rule?: Disclosure): Maskable {
-  const actual = isRecord(stored) && rule?.view ? rule.view(stored) : (stored ?? {});
-  return { actual, shown: mask(actual, '', rule?.shows) };
+function viewOf(stored: unknown, rule?: Disclosure): unknown {
+  return isRecord(stored) && rule?.view ? rule.view(stored) : (stored ?? {});
 }
 
 function mask(value: unknown, path: string, shows?: RegExp): unknown {
@@ -135,7 +158,10 @@ function maskAddress(text: string): string {
   return `${protocol}//${user}${host}${pathname}${search && `?${MASK}`}`;
 }
 
-function nameIn(view: unknown): string | undefined {
-  const name = isRecord(view) ? (view.name ?? view.username) : undefined;
-  return typeof name === 'string' ? name : undefined;
+function nameIn(view: unknown, { shows }: Disclosure): string | undefined {
+  if (!isRecord(view)) return undefined;
+  const key = (view.name ?? undefined) === undefined ? 'username' : 'name';
+  const name = view[key];
+  if (typeof name !== 'string') return undefined;
+  return shows.test(key) ? name : MASK;
 }

@@ -27,7 +27,7 @@ const OUTSIDE_CLASSES = new Map([
   ['.', String.raw`[^\n\r\x{2028}\x{2029}]`],
   ['^', '\\A'],
   ['$', '\\z'],
-  ...['|', ')', '*', '+', '?', '\\b', '\\B'].map((same) => [same, same] as const),
+  ...['|', ')', '*', '+', '?', '\\b'].map((same) => [same, same] as const),
 ]);
 
 const rangesByEscape = new Map<string, string>();
@@ -100,7 +100,8 @@ function classOf(tokens: string[]): string {
 function codePointOf(token: string): number {
   if (!token.startsWith('\\')) return token.codePointAt(0) ?? 0;
   const letter = token.charAt(1);
-  if (/[1-9k]/.test(letter)) throw new Unsupported();
+  // JavaScript finds a `\B` in the middle of a surrogate pair too.
+  if (/[1-9kB]/.test(letter)) throw new Unsupported();
   if (letter === 'c') return token.charCodeAt(2) % 32;
   if (letter !== 'u' && letter !== 'x') return CONTROLS[letter] ?? token.charCodeAt(1);
   const units = (token.match(/[\da-f]+/gi) ?? []).map((digits) => parseInt(digits, 16));
