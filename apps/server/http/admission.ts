@@ -12,7 +12,7 @@ const LARGE_RESPONSE_BYTES = 64 * 1024;
 
 const WAIT_LIMIT: WaitLimit = {
   ms: 20_000,
-  count: 2000,
+  count: 1000,
   error: () =>
     new RateLimited(
       `a top-level account and its sub-accounts may have ${REQUESTS_OF_TENANT} requests in progress (requests), and too many more are waiting; try again shortly`,

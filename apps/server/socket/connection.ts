@@ -25,6 +25,8 @@ export interface ConnectionParts {
   accounts: Pick<Accounts, 'ancestors'>;
   resources: NodeResources;
   quota: SocketQuota;
+  /** How often the configuration has changed. */
+  changeCount: () => number;
   /** Between pings. It also shortens the time to authenticate. */
   patienceMs: number;
   clock: Clock;
@@ -50,6 +52,7 @@ export class Connection implements SocketSession {
   private readonly inbox: RawData[] = [];
   private readonly cleanUps: (() => unknown)[] = [];
   private shown?: Caller;
+  private checkedAt = -1;
   private hasAnswered = true;
   /** The time to authenticate, and after that the token's expiry. */
   private cancelDeadline?: Cancel;
@@ -77,12 +80,15 @@ export class Connection implements SocketSession {
   }
 
   caller(): Caller {
+    this.recheck();
+    if (!this.isOpen) throw new Unauthenticated('the socket is closed');
     if (!this.shown) throw new Unauthenticated('send an API key or a token in auth_token');
     return this.shown;
   }
 
   offer(bytes: number, message: () => Buffer | string): void {
-    this.sendBuffer.offer(bytes, message);
+    this.recheck();
+    if (this.isOpen) this.sendBuffer.offer(bytes, message);
   }
 
   readonly drop = (count: number): void => this.sendBuffer.drop(count);
@@ -92,8 +98,11 @@ export class Connection implements SocketSession {
     else void this.run(cleanUp);
   }
 
-  /** To be called when the configuration has changed. */
+  /** Closes the socket if a change of configuration has ended its credential. */
   recheck(): void {
+    const changeCount = this.parts.changeCount();
+    if (this.checkedAt === changeCount) return;
+    this.checkedAt = changeCount;
     if (this.shown && !this.parts.authenticator.stillAllows(this.shown)) {
       this.close(POLICY_VIOLATION, 'the key or token is no longer valid');
     }
@@ -192,6 +201,7 @@ export class Connection implements SocketSession {
     }
     if (!this.shown) this.takePlace(caller);
     this.shown = caller;
+    this.checkedAt = -1;
     this.cancelDeadline?.();
     const { token } = caller.credential;
     if (token) this.closeAfter(token.expiresAt - clock.now(), 'the token has expired');

@@ -1,6 +1,6 @@
 import type { Server } from 'node:http';
 import { WebSocketServer } from 'ws';
-import type { Clock, Logger } from '#core';
+import { OPERATOR, type Cancel, type Clock, type Logger, type Steps } from '#core';
 import type { Runtime } from '../runtime.js';
 import type { Settings } from '../settings.js';
 import { socketActions } from './actions.js';
@@ -9,6 +9,7 @@ import { Connection, GOING_AWAY } from './connection.js';
 import { SocketQuota } from './socket-quota.js';
 
 const MAX_MESSAGE_BYTES = 64 * 1024;
+const SWEEP_DELAY_MS = 100;
 
 /** Serves the WebSocket, if this node serves the API. The answer closes every socket for good. */
 export function serveSockets(
@@ -22,6 +23,8 @@ export function serveSockets(
   const { authenticator, replica, accounts, resources, configuration } = runtime;
   const quota = new SocketQuota(resources, (id) => configuration.limitsOf(id)?.max_sockets);
   const actions = new Map(Object.entries(socketActions(runtime)));
+  let changes = 0;
+  const changeCount = (): number => changes;
   const parts = {
     actions,
     authenticator,
@@ -29,6 +32,7 @@ export function serveSockets(
     accounts,
     resources,
     quota,
+    changeCount,
     patienceMs,
     clock,
     logger,
@@ -49,10 +53,27 @@ export function serveSockets(
       connection.onClose(() => connections.delete(connection));
     }),
   );
-  replica.onChange(() => connections.forEach((connection) => connection.recheck()));
+  // A socket checks its credential before each use, so closing the quiet ones can wait a moment.
+  let cancelSweep: Cancel | undefined;
+  replica.onChange(() => {
+    changes++;
+    if (connections.size === 0) return;
+    cancelSweep ??= clock.after(SWEEP_DELAY_MS, () => {
+      cancelSweep = undefined;
+      void resources.scheduler.run(OPERATOR, recheckAll(connections));
+    });
+  });
 
   return () => {
+    cancelSweep?.();
     sockets.close();
     for (const connection of connections) connection.close(GOING_AWAY, 'the server is stopping');
   };
+}
+
+function* recheckAll(connections: Iterable<Connection>): Steps {
+  for (const connection of connections) {
+    connection.recheck();
+    yield;
+  }
 }

@@ -193,6 +193,21 @@ test('a tenant that fills its share waits, then is rejected, and others go on', 
   expect(resources.budgets.request_bytes.used).toBe(0);
 });
 
+test("the operator's publishes for a tenant wait in that tenant's share", async () => {
+  const { intake, holdStore, resources } = await setUp({ all: {} }, { request_bytes: 1_000_000 });
+  const memory = resources.budgets.request_bytes;
+  const release = holdStore();
+  const publishing = Array.from({ length: 100 }, () =>
+    intake.publish(as('m'), inputs({ account_id: 'a1' })),
+  );
+  await eventually(() =>
+    expect([...memory.held.keys(), memory.waitingCount('a')]).toEqual(['a', 85]),
+  );
+  release();
+  expect(await Promise.all(publishing)).toHaveLength(100);
+  expect(memory.used).toBe(0);
+});
+
 test('uploads that outgrow their share are read one at a time, and all end', async () => {
   const { intake, resources } = await setUp({ all: {} }, { request_bytes: 400_000 });
   const { request_bytes: memory, large_publishes: large } = resources.budgets;

@@ -249,12 +249,14 @@ export class Intake {
     revision?: number,
   ): Promise<Receipt[] | undefined> {
     const { outbox, replica, resources, catalog, storeQuota, settings } = this.parts;
-    const { publisher, inputs, checkedAt, isOwn, bytes } = publication;
+    const { publisher, inputs, checkedAt, isOwn, bytes, memory } = publication;
     if (checkedAt !== replica.revision) await publisher.recheck();
 
     const publisherTenantId = this.tenantOf(publisher.accountId);
     const events = await resources.scheduler.run(publisherTenantId, this.admitAll(publication));
     const tenantId = publisherTenantId === OPERATOR ? this.soleTenantOf(events) : publisherTenantId;
+    const moving = memory?.moveTo(tenantId);
+    if (moving) await moving;
     const checking = isOwn ? undefined : catalog?.checkBodies(inputs, tenantId);
     if (checking) await checking;
     const { routed, deliveries } = await this.route(tenantId, events, publication);

@@ -10,7 +10,7 @@ const LARGE_PUBLISHES_OF_OPERATOR = 3;
 /** Within the default `EDR_REQUEST_TIMEOUT_MS`, so that the producer hears why. */
 const WAIT_LIMIT: WaitLimit = {
   ms: 20_000,
-  count: 2000,
+  count: 1000,
   error: () =>
     new Unavailable(
       "requests are arriving faster than they can be stored, and fill this account's share of the node's memory (request_bytes); try again shortly",
@@ -27,8 +27,8 @@ export class RequestMemory {
 
   private constructor(
     private readonly budgets: NodeResources['budgets'],
-    private readonly tenantId: string,
-    private readonly reservation: Reservation,
+    private tenantId: string,
+    private reservation: Reservation,
   ) {}
 
   /** Waits while the tenant's share is full. Whoever gets in must `release`. */
@@ -62,6 +62,26 @@ export class RequestMemory {
       // Zero if it was released meanwhile.
       if (reservation.amount > 0) reservation.resize(Math.max(reservation.amount, bytes));
     });
+  }
+
+  /**
+   * For the operator's publish of one tenant's events, which would otherwise use up the operator's
+   * share while it waits for that tenant's turn. Returns nothing if there is room now.
+   */
+  moveTo(tenantId: string): Promise<void> | undefined {
+    const { budgets, reservation } = this;
+    if (tenantId === this.tenantId) return undefined;
+    const { amount } = reservation;
+    const adopt = (granted: Reservation): undefined => {
+      reservation.release();
+      this.reservation = granted;
+      this.tenantId = tenantId;
+    };
+    const granted = budgets.request_bytes.reserve({ tenantId, amount }, WAIT_LIMIT);
+    if (!(granted instanceof Promise)) return adopt(granted);
+    // Small ones are bounded by the number that may wait.
+    if (amount <= LEAST_BYTES) reservation.release();
+    return granted.then(adopt);
   }
 
   release(): void {
