@@ -9,7 +9,7 @@ export default defineConfig(
   ts.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['{apps,libs,bench,scripts,test/chaos}/**/*.{ts,tsx}'],
+    files: ['{apps,libs,bench,scripts,test/chaos,test/compat/tools}/**/*.{ts,tsx}'],
     ignores: ['**/*.test.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

@@ -30,7 +30,16 @@ function isInstalled() {
 }
 
 function hashOfSources() {
-  const sources = ['apps', 'libs', 'schemas', 'bench', 'scripts', 'test/chaos', 'test/support']
+  const sources = [
+    'apps',
+    'libs',
+    'schemas',
+    'bench',
+    'scripts',
+    'test/chaos',
+    'test/compat/tools',
+    'test/support',
+  ]
     .filter((folder) => existsSync(folder))
     .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
     .filter((file) => /\.(tsx?|css|html|svg|json)$/.test(file) && !file.endsWith('.test.ts'));
