@@ -66,6 +66,10 @@ export class Channel {
     });
   }
 
+  get isClosing(): boolean {
+    return this.closing !== undefined;
+  }
+
   readonly ask: Ask = (method, ...values) =>
     this.closing ? refuse() : this.send(method, ...values);
 

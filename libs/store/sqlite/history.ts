@@ -8,21 +8,34 @@ import type { SizeLimit } from './db/history.js';
 const CHUNK_LENGTH = 256 * 1024;
 
 export function createHistory(channel: Channel, clock: Clock): History {
+  /** It only frees room. If it is cut short, the stream's next append goes on with it. */
+  async function trim(stream: string, limit?: SizeLimit): Promise<void> {
+    while (!channel.isClosing && (await channel.ask('history.trim', stream, limit)));
+  }
+
   return {
-    append: (stream, entries, cap, maxBytes, tenantId) =>
-      channel.inSteps(async (step) => {
-        const now = clock.now();
-        let sent = 0;
-        let limit: SizeLimit | undefined;
-        const appends = chunksOf(entries).map((chunk) => {
-          sent += chunk.length;
-          if (maxBytes !== undefined) limit = [maxBytes, sent];
-          const lines = chunk.join('\n');
-          return step('history.append', stream, lines, chunk.length, cap, now, tenantId, limit);
-        });
-        let more = (await Promise.all(appends)).at(-1);
-        while (more) more = await step('history.trim', stream, limit);
-      }),
+    async append(stream, entries, cap, maxBytes, tenantId) {
+      const now = clock.now();
+      let sent = 0;
+      let limit: SizeLimit | undefined;
+      const appends = chunksOf(entries).map((chunk) => {
+        sent += chunk.length;
+        if (maxBytes !== undefined) limit = [maxBytes, sent];
+        const lines = chunk.join('\n');
+        return channel.ask(
+          'history.append',
+          stream,
+          lines,
+          chunk.length,
+          cap,
+          now,
+          tenantId,
+          limit,
+        );
+      });
+      const more = appends.length > 1 ? (await Promise.all(appends)).at(-1) : await appends[0];
+      if (more) await trim(stream, limit);
+    },
 
     read: async (stream, { limit, startKey, maxBytes }) =>
       channel.ask('history.read', stream, readStartKey(startKey) ?? Infinity, limit, maxBytes),

@@ -54,6 +54,7 @@ export class TenantBytes {
     if (this.unwritten.size === 0) return;
     const sum = { events: 0, history: 0 };
     for (const [tenant, { events, history, held }] of this.unwritten) {
+      if (events === 0 && history === 0 && held === 0) continue;
       this.db.run(ADD, tenant, events, history, held);
       // The operator's row stays for its `swept`, which spares retention a walk over all events.
       if (events + history + held < 0 && tenant !== OPERATOR) this.db.run(FORGET_IF_EMPTY, tenant);
