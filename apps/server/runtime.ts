@@ -110,7 +110,9 @@ async function start(
 async function stop(parts: Parts): Promise<void> {
   const { sources, intake, traces, engine, housekeeping, tasks, health, live, stats } = parts;
   await sources.stop();
+  await parts.warden.stop();
   await intake.stop();
+  parts.storeQuota.stop();
   await traces.stop();
   await Promise.all([engine.stop(), housekeeping.stop(), tasks.stop()]);
   await Promise.all([health.close(), live.stop(), intake.counts.stop(), stats.stop()]);

@@ -89,7 +89,7 @@ test('past max_stored_bytes a subtree loses its dead letters first, then its old
   await child.publish(13, text);
   await eventually(async () => {
     expect(await statusOf(dying)).toMatchObject({ matched: 1, dead: 0, discarded: 1 });
-    expect(await statusOf(waiting)).toMatchObject({ matched: 13, pending: 10, discarded: 3 });
+    expect(await statusOf(waiting)).toMatchObject({ matched: 13, pending: 9, discarded: 4 });
   });
   const bodies = (await watcher.waitForAccepted(2)).map(({ text }) => JSON.parse(text));
   expect(bodies).toMatchObject(Array(2).fill({ limit: 'max_stored_bytes' }));

@@ -17,7 +17,7 @@ function promtool(args: string[], input?: string) {
 test('promtool accepts the alert rules', () => {
   expect(promtool(['check', 'rules', RULES])).toEqual({
     status: 0,
-    output: expect.stringContaining('4 rules found'),
+    output: expect.stringContaining('5 rules found'),
   });
 });
 
@@ -37,6 +37,6 @@ test('promtool accepts what a read key scrapes, and it has every metric of the r
   const named = readFileSync(RULES, 'utf8').match(/\bedr_\w+/g) ?? [];
   expect(named.length).toBeGreaterThan(2);
   for (const name of [...named, 'process_resident_memory_bytes']) {
-    expect(text).toMatch(new RegExp(`^${name}[{ ]`, 'm'));
+    expect(text).toMatch(new RegExp(`^# TYPE ${name} `, 'm'));
   }
 });

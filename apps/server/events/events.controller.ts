@@ -1,7 +1,7 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
-import { InvalidData, readTimestamp, tenantOf } from '#core';
-import { EventReports, EventSearch, Explainer, type Viewer } from '#delivery';
+import { InvalidData, NodeResources, readTimestamp, tenantOf } from '#core';
+import { EventReports, EventSearch, Explainer, mapInSteps, type Viewer } from '#delivery';
 import schema from '#schemas/event.json' with { type: 'json' };
 import { Input, Route, page, success, type Answer, type Call } from '../http/index.js';
 import { mayUse } from '../lanes/destination-finder.js';
@@ -20,6 +20,7 @@ export class EventsController {
     private readonly search: EventSearch,
     private readonly reports: EventReports,
     private readonly explainer: Explainer,
+    private readonly resources: NodeResources,
   ) {}
 
   @Route({
@@ -51,8 +52,10 @@ export class EventsController {
         verbosity: given('verbosity'),
       },
     };
-    const { items, nextKey } = await this.search.list(this.viewerOf(call), criteria, call.page);
-    return page({ items: items.map((stored) => storedEventText(stored)), nextKey });
+    const viewer = this.viewerOf(call);
+    const { items, nextKey } = await this.search.list(viewer, criteria, call.page);
+    const texts = mapInSteps(items, (stored) => storedEventText(stored));
+    return page({ items: await this.resources.scheduler.run(viewer.tenantId, texts), nextKey });
   }
 
   @Route({
@@ -70,9 +73,10 @@ export class EventsController {
       publisherId: call.text('publisher_id') || undefined,
     });
     const { items, nextKey } = await this.reports.deliveries(viewer, stored, call.page);
-    return success(storedEventText(stored, { deliveries: items }), 200, {
-      next_start_key: nextKey,
-    });
+    const report = await this.resources.scheduler.call(viewer.tenantId, () =>
+      storedEventText(stored, { deliveries: items }),
+    );
+    return success(report, 200, { next_start_key: nextKey });
   }
 
   @Route({

@@ -1,7 +1,7 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
 import { Backends } from '#config';
-import { NotFound } from '#core';
+import { NotFound, tenantOf } from '#core';
 import { DestinationSurvey, type SurveyCriteria, type SurveyedDestination } from '#delivery';
 import { Input, Route, page, type Answer, type Call } from '../http/index.js';
 import { DestinationFinder, mayUse } from './destination-finder.js';
@@ -64,7 +64,11 @@ export class DestinationsController {
     const hidden = this.finder.isOperator(call) ? undefined : this.accounts.masterId;
     const isInScope = (owner: string): boolean =>
       owner === accountId || (withBelow && !!this.accounts.ancestors(owner)?.includes(accountId));
+    const tenantOfAccount = (id: string): string => tenantOf(id, this.accounts.ancestors(id));
+    const isEveryone = withBelow && accountId === this.accounts.masterId;
     return {
+      tenantId: tenantOfAccount(call.caller.accountId),
+      ownerId: isEveryone ? undefined : tenantOfAccount(accountId),
       search: call.text('search'),
       includes: (destination) =>
         isInScope(destination.accountId) &&

@@ -1,5 +1,6 @@
 import { Controller, type Type } from '@nestjs/common';
-import { LaneActions, LaneReports, Replayer, TestSender } from '#delivery';
+import { NodeResources } from '#core';
+import { LaneActions, LaneReports, Replayer, TestSender, mapInSteps } from '#delivery';
 import type { Attempt, DestinationStatus } from '#delivery';
 import { withEvent } from '../events/event-text.js';
 import { Input, Route, page } from '../http/index.js';
@@ -38,6 +39,7 @@ function lanesController(bases: string[], system: boolean): Type {
       private readonly actions: LaneActions,
       private readonly replayer: Replayer,
       private readonly tester: TestSender,
+      private readonly resources: NodeResources,
     ) {}
 
     @Route(at('GET', 'status', 'Read the state and the counts', { data: 'DestinationStatus' }))
@@ -67,8 +69,13 @@ function lanesController(bases: string[], system: boolean): Type {
       }),
     )
     async deadLetters(@Input() call: Call): Promise<Answer> {
-      const { items, nextKey } = await this.reports.deadLetters(this.finder.find(call), call.page);
-      return page({ items: items.map(({ event, ...rest }) => withEvent(rest, event)), nextKey });
+      const destination = this.finder.find(call);
+      const { items, nextKey } = await this.reports.deadLetters(destination, call.page);
+      const texts = mapInSteps(items, ({ event, ...rest }) => withEvent(rest, event));
+      return page({
+        items: await this.resources.scheduler.run(destination.tenantId, texts),
+        nextKey,
+      });
     }
 
     @Route({

@@ -1,5 +1,6 @@
 import { Catalog, Traces } from '#config';
 import { Intake, LiveEvents, PublishLimits, type AccountStats, type Meter } from '#delivery';
+import { StoreQuota, TenantDestinations } from '#delivery';
 import { Sources } from '#sources';
 import { openStats } from './stats.js';
 import type { Base } from './base.js';
@@ -8,6 +9,8 @@ import type { Base } from './base.js';
 export interface Inflow {
   catalog: Catalog;
   intake: Intake;
+  storeQuota: StoreQuota;
+  tenantDestinations: TenantDestinations;
   sources: Sources;
   live: LiveEvents;
   traces: Traces;
@@ -23,8 +26,20 @@ export async function openInflow(base: Base): Promise<Inflow> {
   const limits = new PublishLimits({ ...base, counters, defaultLimit });
   const live = new LiveEvents({ ...base, broadcast });
   const { stats, meter } = openStats(base);
-  const intake = new Intake({ ...base, counters, outbox, catalog, limits, live, meter });
+  const tenantDestinations = new TenantDestinations(base.destinations);
+  const storeQuota = new StoreQuota({ ...base, tenantDestinations });
+  await storeQuota.load();
+  const intake = new Intake({
+    ...base,
+    counters,
+    outbox,
+    catalog,
+    limits,
+    storeQuota,
+    live,
+    meter,
+  });
   const sources = new Sources({ ...base, ...environment, intake });
   const traces = new Traces({ ...base, live, masterId: accounts.masterId });
-  return { catalog, intake, sources, live, traces, stats, meter };
+  return { catalog, intake, storeQuota, tenantDestinations, sources, live, traces, stats, meter };
 }

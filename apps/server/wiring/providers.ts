@@ -42,7 +42,7 @@ function forConfiguration(parts: Parts): object[] {
 }
 
 function forEvents(parts: Parts): object[] {
-  const { store, replica, accounts, catalog, live, clock } = parts;
+  const { store, replica, accounts, catalog, live } = parts;
   const scanner = new EventScanner(store.events, accounts);
   const lanes = new LaneReports(parts);
   const titleOf: Titles = (key) => replica.get(STORED_WEBHOOKS, key)?.value.document.name;
@@ -50,13 +50,13 @@ function forEvents(parts: Parts): object[] {
     live,
     scanner,
     lanes,
-    new EventSearch(scanner, clock),
-    new EventReports({ ...parts, events: store.events, lanes, titleOf }),
+    new EventSearch(scanner, parts),
+    new EventReports({ ...parts, events: store.events, scanner, lanes, titleOf }),
     new Explainer({ ...parts, titleOf }),
     new BindingTester(parts.intake),
     new DestinationSurvey({ ...parts, lanes, titleOf }),
     new LaneActions(parts),
-    new Replayer(store.events, scanner, clock),
+    new Replayer(store.events, scanner, parts),
     new TestSender({ ...parts, sampleOf: (type) => catalog.sampleOf(type) }),
   ];
 }
@@ -65,6 +65,7 @@ function forOperations(parts: Parts): object[] {
   const { store, replica, settings, clock, sources, tasks, traces, stats } = parts;
   const { counts } = parts.intake;
   return [
+    parts.resources,
     sources,
     tasks,
     traces,

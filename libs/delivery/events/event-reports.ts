@@ -1,9 +1,12 @@
-import { NotFound, eventSeenBy, pageOf, type Page, type PageRequest } from '#core';
+import { NotFound, eventSeenBy, forEachInSteps, pageInSteps } from '#core';
+import type { NodeResources, Page, PageRequest, Steps } from '#core';
 import type { DeliveryState, EventLog, StoredEvent } from '#store';
 import type { Attempt } from '../attempts.js';
 import type { Destination, Destinations } from '../destination.js';
+import { bytesOfAttempt } from '../operations/attempt-reader.js';
+import { FairReader, PAGE_BYTES, STEP_COST } from '../operations/fair-reader.js';
 import type { LaneReports } from '../operations/lane-reports.js';
-import { isWithin } from './scan.js';
+import { isWithin, type EventScanner } from './scan.js';
 import { labelOf, sortKeyOf, type DestinationLabel, type Titles, type Viewer } from './viewer.js';
 
 export interface DeliveryReport extends DestinationLabel {
@@ -23,10 +26,17 @@ export interface EventAddress {
 }
 
 interface ReportParts {
-  events: Pick<EventLog, 'find' | 'deliveries'>;
+  events: Pick<EventLog, 'deliveries'>;
+  scanner: EventScanner;
+  resources: NodeResources;
   destinations: Destinations;
   lanes: Pick<LaneReports, 'attempts' | 'status'>;
   titleOf: Titles;
+}
+
+interface VisibleDelivery {
+  delivery: DeliveryState;
+  destination: Destination;
 }
 
 const MAX_ATTEMPTS_SHOWN = 50;
@@ -39,14 +49,16 @@ export class EventReports {
 
   /** The account's newest event with this id, else the newest of its descendants'. */
   async find(viewer: Viewer, { accountId, id, publisherId }: EventAddress): Promise<StoredEvent> {
-    const visible = (await this.parts.events.find(id)).filter(
-      ({ event }) =>
-        isWithin(event, accountId) &&
-        isWithin(event, viewer.accountId) &&
-        viewer.reaches(event.accountId) &&
-        event.publisherId === (publisherId ?? event.publisherId),
-    );
-    const stored = visible.find(({ event }) => event.accountId === accountId) ?? visible[0];
+    const { scanner, resources } = this.parts;
+    const reader = new FairReader(resources, viewer.tenantId);
+    const isVisible = ({ event }: StoredEvent): boolean =>
+      isWithin(event, accountId) &&
+      isWithin(event, viewer.accountId) &&
+      viewer.reaches(event.accountId) &&
+      event.publisherId === (publisherId ?? event.publisherId);
+    const newest = (includeDescendants: boolean): Promise<StoredEvent | undefined> =>
+      scanner.scan(reader, { accountId, id, includeDescendants }, (found) => found.find(isVisible));
+    const stored = (await newest(false)) ?? (await newest(true));
     if (!stored) {
       throw new NotFound(
         'no event with this id is stored; one that matched no destination, or is past its retention, is not kept',
@@ -60,20 +72,35 @@ export class EventReports {
     { key, event }: StoredEvent,
     { limit, startKey }: PageRequest,
   ): Promise<Page<DeliveryReport>> {
-    const visible = (await this.parts.events.deliveries(key)).flatMap((delivery) => {
-      const destination = this.parts.destinations.get(delivery.lane);
-      return destination && viewer.sees(destination) ? { delivery, destination } : [];
-    });
-    const page = pageOf(visible, ({ destination }) => sortKeyOf(destination), {
-      limit: Math.min(limit, MAX_DELIVERIES_SHOWN),
-      startKey,
+    const { events, resources } = this.parts;
+    const reader = new FairReader(resources, viewer.tenantId);
+    const request = { limit: Math.min(limit, MAX_DELIVERIES_SHOWN), startKey };
+    const page = await reader.search(async () => {
+      const all = await reader.read(STEP_COST, () => events.deliveries(key));
+      return reader.compute(this.visiblePage(viewer, all, request));
     });
     const items: DeliveryReport[] = [];
-    // In turn, so that the store goes on with other work between them.
+    let bytes = 0;
     for (const { destination, delivery } of page.items) {
-      items.push(await this.report(destination, delivery, event.uid));
+      if (bytes >= PAGE_BYTES) return { items, nextKey: sortKeyOf(destination) };
+      const report = await this.report(destination, delivery, event.uid);
+      items.push(report);
+      for (const attempt of report.attempts) bytes += bytesOfAttempt(attempt);
     }
     return { items, nextKey: page.nextKey };
+  }
+
+  private *visiblePage(
+    viewer: Viewer,
+    deliveries: readonly DeliveryState[],
+    request: PageRequest,
+  ): Steps<Page<VisibleDelivery>> {
+    const visible: VisibleDelivery[] = [];
+    yield* forEachInSteps(deliveries, (delivery) => {
+      const destination = this.parts.destinations.get(delivery.lane);
+      if (destination && viewer.sees(destination)) visible.push({ delivery, destination });
+    });
+    return yield* pageInSteps(visible, ({ destination }) => sortKeyOf(destination), request);
   }
 
   private async report(

@@ -1,12 +1,7 @@
-import {
-  Conditions,
-  eventSeenBy,
-  type Binding,
-  type Clock,
-  type Page,
-  type PageRequest,
-} from '#core';
-import type { StoredEvent } from '#store';
+import { Conditions, eventSeenBy } from '#core';
+import type { Binding, Clock, NodeResources, Page, PageRequest } from '#core';
+import { storedBytesOf, type StoredEvent } from '#store';
+import { FairReader, PAGE_BYTES, mapInSteps } from '../operations/fair-reader.js';
 import { isWithin, type EventScanner } from './scan.js';
 import type { Viewer } from './viewer.js';
 
@@ -28,33 +23,57 @@ const MAX_SCAN_MS = 1000;
 export class EventSearch {
   constructor(
     private readonly scanner: EventScanner,
-    private readonly clock: Clock,
+    private readonly context: { resources: NodeResources; clock: Clock },
   ) {}
 
   /** Newest first. A page may be short, or empty, and still have one after it. */
-  async list(
+  list(
     viewer: Viewer,
     { match, ...scope }: EventCriteria,
     { limit, startKey }: PageRequest,
   ): Promise<Page<StoredEvent>> {
     const conditions = new Conditions({ ...match, verbosity: match.verbosity ?? 'trace' });
-    const deadline = this.clock.now() + MAX_SCAN_MS;
+    const { resources, clock } = this.context;
+    const reader = new FairReader(resources, viewer.tenantId);
     const items: StoredEvent[] = [];
-    let count = 0;
-    let bytes = 0;
-    for await (const stored of this.scanner.scan({ ...scope, startKey })) {
+    const scanned = { events: 0, bytes: 0 };
+    let pageBytes = 0;
+    let nextKey: string | undefined;
+    const consider = (stored: StoredEvent): void => {
       const { event, key } = stored;
-      const isLate = count > 0 && this.clock.now() > deadline;
-      if (isLate || count >= MAX_SCANNED_EVENTS || bytes >= MAX_SCANNED_BYTES) {
-        return { items, nextKey: key };
+      if (nextKey !== undefined) return;
+      scanned.events++;
+      scanned.bytes += event.body.length;
+      if (!isWithin(event, viewer.accountId)) return;
+      if (conditions.metadataFailure(event, scope.accountId)) return;
+      if (items.length === limit || pageBytes >= PAGE_BYTES) {
+        nextKey = key;
+        return;
       }
-      count++;
-      bytes += event.body.length;
-      if (!isWithin(event, viewer.accountId)) continue;
-      if (conditions.metadataFailure(event, scope.accountId)) continue;
-      if (items.length === limit) return { items, nextKey: key };
       items.push({ ...stored, event: eventSeenBy(event, viewer.accountId) });
-    }
-    return { items };
+      pageBytes += storedBytesOf(event);
+    };
+
+    return reader.search(async () => {
+      const deadline = clock.now() + MAX_SCAN_MS;
+      // At first no more than a page, which is enough unless the criteria leave events out.
+      let step = await this.scanner.step(reader, scope, startKey, limit + 1);
+      for (;;) {
+        await reader.compute(mapInSteps(step.items, consider));
+        const isSpent =
+          clock.now() > deadline ||
+          scanned.events >= MAX_SCANNED_EVENTS ||
+          scanned.bytes >= MAX_SCANNED_BYTES;
+        if (isSpent || nextKey !== undefined || step.nextKey === undefined) {
+          return { items, nextKey: nextKey ?? step.nextKey };
+        }
+        step = await this.scanner.step(
+          reader,
+          scope,
+          step.nextKey,
+          MAX_SCANNED_EVENTS - scanned.events,
+        );
+      }
+    });
   }
 }

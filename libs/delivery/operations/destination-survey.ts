@@ -1,18 +1,26 @@
-import { pageOf, type Clock, type Page, type PageRequest } from '#core';
+import { forEachInSteps, pageInSteps } from '#core';
+import type { Clock, NodeResources, Page, PageRequest, Steps } from '#core';
 import { sumLanes, type LaneCounts, type Store } from '#store';
 import type { Destination, Destinations } from '../destination.js';
 import { labelOf, sortKeyOf, type DestinationLabel, type Titles } from '../events/viewer.js';
 import type { HealthBoard } from '../health/health-board.js';
+import { FairReader, STEP_COST, inBatches } from './fair-reader.js';
 import { destinationState, type DestinationStatus, type LaneReports } from './lane-reports.js';
+import type { TenantDestinations } from './tenant-destinations.js';
 
-/** Up to this many lanes are read one by one, so a small tenant does not pay for all the others. */
+/** Lanes are read one by one, unless they are many and also this part of all that there are. */
 const FEW_LANES = 100;
+const LARGE_PART = 1 / 4;
 
 /** In the order in which they are listed. */
 const URGENCY = ['auto_disabled', 'backing_off', 'has_dead_letters', 'active', 'disabled'] as const;
 const NEEDS_ATTENTION = URGENCY.indexOf('active');
 
 export interface SurveyCriteria {
+  /** Whose share of the node the survey uses. */
+  tenantId: string;
+  /** The tenant whose destinations are looked at. Absent means every tenant. */
+  ownerId?: string;
   includes(destination: Destination): boolean;
   search?: string;
 }
@@ -31,7 +39,9 @@ interface Finding {
 
 interface SurveyParts {
   store: Pick<Store, 'outbox'>;
+  resources: NodeResources;
   destinations: Destinations;
+  tenantDestinations: TenantDestinations;
   health: Pick<HealthBoard, 'current'>;
   lanes: LaneReports;
   titleOf: Titles;
@@ -47,17 +57,21 @@ export class DestinationSurvey {
     // Escaped, because the key travels in a URL and a name may be any text.
     const keyOf = ({ rank, label, destination }: Finding): string =>
       `${rank}.${JSON.stringify(label.name.toLowerCase())}.${sortKeyOf(destination)}`;
-    const { items, nextKey } = pageOf(await this.find(criteria), keyOf, page);
-    const described = items.map(async ({ destination, label, rank }) => ({
+    const reader = new FairReader(this.parts.resources, criteria.tenantId);
+    const { items, nextKey } = await reader.search(async () =>
+      reader.compute(pageInSteps(await this.find(reader, criteria), keyOf, page)),
+    );
+    const described = await inBatches(items, async ({ destination, label, rank }) => ({
       ...label,
       needs_attention: rank < NEEDS_ATTENTION,
       status: await this.parts.lanes.status(destination),
     }));
-    return { items: await Promise.all(described), nextKey };
+    return { items: described, nextKey };
   }
 
   async totals(criteria: SurveyCriteria): Promise<Record<string, number>> {
-    const found = await this.find(criteria);
+    const reader = new FairReader(this.parts.resources, criteria.tenantId);
+    const found = await reader.search(() => this.find(reader, criteria));
     return {
       destinations: found.length,
       needs_attention: found.filter(({ rank }) => rank < NEEDS_ATTENTION).length,
@@ -65,28 +79,49 @@ export class DestinationSurvey {
     };
   }
 
-  private async find(criteria: SurveyCriteria): Promise<Finding[]> {
-    const { destinations, health, titleOf, clock } = this.parts;
-    const wanted = criteria.search?.trim().toLowerCase() ?? '';
-    const chosen = [...destinations.all()]
-      .filter((destination) => criteria.includes(destination))
-      .map((destination) => ({ destination, label: labelOf(destination, titleOf) }))
-      .filter(({ label }) => `${label.name}\n${label.id}`.toLowerCase().includes(wanted));
-    const lanes = await this.countsOf(chosen.map(({ destination }) => destination.key));
+  private async find(reader: FairReader, criteria: SurveyCriteria): Promise<Finding[]> {
+    const { health, clock } = this.parts;
+    const found = await reader.compute(this.choose(criteria));
+    const lanes = await this.countsOf(reader, found);
     const now = clock.now();
-    return chosen.map(({ destination, label }) => {
-      const counts = lanes.get(destination.key);
+    const ranking = forEachInSteps(found, (finding) => {
+      const { destination } = finding;
+      const counts = (finding.counts = lanes.get(destination.key));
       const state = destinationState(destination, health.current(destination.key), now);
       const urgency = state === 'active' && counts?.dead ? 'has_dead_letters' : state;
-      return { destination, label, counts, rank: URGENCY.indexOf(urgency) };
+      finding.rank = URGENCY.indexOf(urgency);
     });
+    await reader.compute(ranking);
+    return found;
   }
 
-  private async countsOf(keys: string[]): Promise<ReadonlyMap<string, LaneCounts>> {
-    const { outbox } = this.parts.store;
-    if (keys.length > FEW_LANES) return outbox.allCounts();
-    return new Map(
-      await Promise.all(keys.map(async (key) => [key, await outbox.counts(key)] as const)),
+  private *choose(criteria: SurveyCriteria): Steps<Finding[]> {
+    const { destinations, tenantDestinations, titleOf } = this.parts;
+    const wanted = criteria.search?.trim().toLowerCase() ?? '';
+    const found: Finding[] = [];
+    const consider = (destination: Destination | undefined): void => {
+      if (!destination || !criteria.includes(destination)) return;
+      const label = labelOf(destination, titleOf);
+      if (!`${label.name}\n${label.id}`.toLowerCase().includes(wanted)) return;
+      found.push({ destination, label, rank: 0 });
+    };
+    const { ownerId } = criteria;
+    yield* ownerId === undefined
+      ? forEachInSteps(destinations.all(), consider)
+      : forEachInSteps(tenantDestinations.keysOf(ownerId), (key) =>
+          consider(destinations.get(key)),
+        );
+    return found;
+  }
+
+  private countsOf(reader: FairReader, found: Finding[]): Promise<ReadonlyMap<string, LaneCounts>> {
+    const { store, tenantDestinations } = this.parts;
+    if (found.length > Math.max(FEW_LANES, tenantDestinations.size * LARGE_PART)) {
+      return reader.read(STEP_COST, () => store.outbox.allCounts());
+    }
+    return reader.counts(
+      store.outbox,
+      found.map(({ destination }) => destination.key),
     );
   }
 }

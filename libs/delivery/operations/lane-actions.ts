@@ -1,10 +1,9 @@
-import { Conflict, delay, validator, type Clock } from '#core';
+import { Conflict, delay, validator } from '#core';
 import selectionSchema from '#schemas/dead-letter-selection.json' with { type: 'json' };
-import type { Store } from '#store';
 import type { Destination } from '../destination.js';
-import type { HealthBoard } from '../health/health-board.js';
 import { afterSkip, withoutFailures } from '../health/health.js';
-import { reportOf, type DeadLetterReport } from './lane-reports.js';
+import { FairReader, STEP_COST } from './fair-reader.js';
+import { reportOf, type DeadLetterReport, type LaneReportParts } from './lane-reports.js';
 import { isOrdered } from '../lane/lane.js';
 
 /** The head cannot be skipped while it is being sent, so a skip waits for a gap between tries. */
@@ -15,19 +14,20 @@ const readSelection = validator<{ ids?: string[] }>(selectionSchema);
 
 /** What a destination's owner can do to its lane. */
 export class LaneActions {
-  constructor(private readonly context: { store: Store; health: HealthBoard; clock: Clock }) {}
+  constructor(private readonly context: LaneReportParts) {}
 
-  async replayDeadLetters({ key }: Destination, selection: unknown): Promise<{ replayed: number }> {
-    const { ids } = readSelection(selection);
-    return { replayed: await this.context.store.deadLetters.replay(key, ids) };
+  async replayDeadLetters(
+    destination: Destination,
+    selection: unknown,
+  ): Promise<{ replayed: number }> {
+    return { replayed: await this.changeDeadLetters('replay', destination, selection) };
   }
 
   async discardDeadLetters(
-    { key }: Destination,
+    destination: Destination,
     selection: unknown,
   ): Promise<{ discarded: number }> {
-    const { ids } = readSelection(selection);
-    return { discarded: await this.context.store.deadLetters.discard(key, ids) };
+    return { discarded: await this.changeDeadLetters('discard', destination, selection) };
   }
 
   async skip(destination: Destination): Promise<DeadLetterReport> {
@@ -61,5 +61,17 @@ export class LaneActions {
     const { health } = this.context;
     await health.change(key, withoutFailures);
     return { failure_count: health.current(key).failureCount };
+  }
+
+  /** The store does it one step at a time. The budget bounds how many such jobs run at once. */
+  private changeDeadLetters(
+    change: 'replay' | 'discard',
+    { key, tenantId }: Destination,
+    selection: unknown,
+  ): Promise<number> {
+    const { store, resources } = this.context;
+    const { ids } = readSelection(selection);
+    const reader = new FairReader(resources, tenantId);
+    return reader.write(STEP_COST, () => store.deadLetters[change](key, ids));
   }
 }

@@ -1,20 +1,16 @@
-import {
-  eventSeenBy,
-  isoTime,
-  type Clock,
-  type EdrEvent,
-  type Page,
-  type PageRequest,
-} from '#core';
-import { ATTEMPTS_PREFIX, decodeAttempt, isAttemptAt, type Attempt } from '../attempts.js';
-import type { DeadLetter, Store } from '#store';
+import { OPERATOR, eventSeenBy, isoTime } from '#core';
+import type { Clock, EdrEvent, NodeResources, Page, PageRequest } from '#core';
+import { storedBytesOf, type DeadLetter, type Store } from '#store';
+import { isAttemptAt, type Attempt } from '../attempts.js';
 import type { Destination } from '../destination.js';
 import type { HealthBoard } from '../health/health-board.js';
 import { gateOf, type Health } from '../health/health.js';
 import { unroutedCounter } from '../lane/ledger.js';
+import { AttemptPage, AttemptReader, STEP_ATTEMPTS } from './attempt-reader.js';
+import { FairReader, LOOKUP_COST, PAGE_BYTES, STEP_BYTES, STEP_COST } from './fair-reader.js';
 import { mergedAttempts } from './merged-attempts.js';
 
-const SCAN_SIZE = 1000;
+const STEP_DEAD_LETTERS = 200;
 
 export const DESTINATION_STATES = ['active', 'backing_off', 'auto_disabled', 'disabled'] as const;
 
@@ -42,18 +38,30 @@ export interface DeadLetterReport {
   died_at: string;
 }
 
+export interface LaneReportParts {
+  store: Store;
+  resources: NodeResources;
+  health: HealthBoard;
+  clock: Clock;
+}
+
 /** What a destination's owner can read about its lane. */
 export class LaneReports {
-  constructor(private readonly context: { store: Store; health: HealthBoard; clock: Clock }) {}
+  constructor(private readonly context: LaneReportParts) {}
 
-  async status({ key, enabled, policy, output }: Destination): Promise<DestinationStatus> {
+  async status(destination: Destination): Promise<DestinationStatus> {
+    const { key, enabled, policy, output, overLimit } = destination;
     const { store, health, clock } = this.context;
-    const [counts, unrouted, missingNode] = await Promise.all([
-      store.outbox.counts(key),
-      store.counters.read(unroutedCounter(key)),
-      this.missingNode(output.traits.node),
-      health.of(key).refresh(),
-    ]);
+    const [counts, unrouted, missingNode] = await this.readerOf(destination).read(
+      2 * LOOKUP_COST,
+      () =>
+        Promise.all([
+          store.outbox.counts(key),
+          store.counters.read(unroutedCounter(key)),
+          this.missingNode(output.traits.node),
+          health.of(key).refresh(),
+        ]),
+    );
     const { matched, delivered, pending, dead, discarded, oldestPendingAt } = counts;
     const { failureCount, lastError } = health.current(key);
     const gate = gateOf(health.current(key), policy);
@@ -68,7 +76,7 @@ export class LaneReports {
       unrouted: unrouted.value,
       failure_count: failureCount,
       oldest_pending_ms: oldestPendingAt === undefined ? null : Math.max(0, now - oldestPendingAt),
-      last_error: missingNode ?? lastError?.message ?? null,
+      last_error: missingNode ?? lastError?.message ?? overLimit ?? null,
       last_error_at: lastError ? isoTime(lastError.at) : null,
       next_probe_at: enabled && gate.pace === 'probe' ? isoTime(Math.max(gate.from, now)) : null,
     };
@@ -76,46 +84,62 @@ export class LaneReports {
 
   /** Newest first. The history is capped, so a filter may read all of it. */
   async attempts(
-    { key, name }: Destination,
+    destination: Destination,
     { limit, startKey }: PageRequest,
     filter: { result?: Attempt['result']; eventId?: string; uid?: string } = {},
   ): Promise<Page<Attempt>> {
     const { result, eventId, uid } = filter;
-    const items: Attempt[] = [];
-    let scan: PageRequest | undefined = {
-      limit: result || eventId || uid ? SCAN_SIZE : limit + 1,
-      startKey,
-    };
-    while (scan) {
-      const page: Page<{ key: string; text: string }> = await this.context.store.history.read(
-        ATTEMPTS_PREFIX + key,
-        scan,
-      );
-      for (const entry of page.items) {
-        if (uid && !isAttemptAt(entry.text, uid)) continue;
-        const attempt = decodeAttempt(entry.text, name);
-        if (result && attempt.result !== result) continue;
-        if (eventId && attempt.event_id !== eventId) continue;
-        if (items.length === limit) return { items, nextKey: entry.key };
-        items.push(attempt);
-      }
-      scan = page.nextKey ? { limit: SCAN_SIZE, startKey: page.nextKey } : undefined;
-    }
-    return { items };
+    const history = new AttemptReader(this.context.store.history, this.readerOf(destination));
+    const first = { limit: result || eventId || uid ? STEP_ATTEMPTS : limit + 1, startKey };
+    const page = new AttemptPage(limit);
+    let nextKey: string | undefined;
+    await history.scan(destination, first, (entry) => {
+      if (uid && !isAttemptAt(entry.text, uid)) return true;
+      const attempt = entry.decode();
+      if (result && attempt.result !== result) return true;
+      if (eventId && attempt.event_id !== eventId) return true;
+      if (!page.add(attempt)) nextKey = entry.key;
+      return nextKey === undefined;
+    });
+    return { items: page.items, nextKey };
   }
 
+  /** The destinations are those of one tenant. */
   attemptsOfAll(
     destinations: readonly Destination[],
     page: PageRequest,
     result?: Attempt['result'],
   ): Promise<Page<Attempt>> {
     const accepts = (attempt: Attempt): boolean => !result || attempt.result === result;
-    return mergedAttempts(this.context.store.history, destinations, page, accepts);
+    const history = new AttemptReader(this.context.store.history, this.readerOf(destinations[0]));
+    return mergedAttempts(history, destinations, page, accepts);
   }
 
-  async deadLetters(destination: Destination, page: PageRequest): Promise<Page<DeadLetterReport>> {
-    const { items, nextKey } = await this.context.store.deadLetters.list(destination.key, page);
-    return { nextKey, items: items.map((letter) => reportOf(letter, destination)) };
+  /** Newest first. Large events make a page short. */
+  deadLetters(destination: Destination, page: PageRequest): Promise<Page<DeadLetterReport>> {
+    const { deadLetters } = this.context.store;
+    const reader = this.readerOf(destination);
+    return reader.search(async () => {
+      const items: DeadLetterReport[] = [];
+      let { startKey } = page;
+      let bytes = 0;
+      do {
+        const limit = Math.min(page.limit - items.length, STEP_DEAD_LETTERS);
+        const step = await reader.read(STEP_COST, () =>
+          deadLetters.list(destination.key, { limit, startKey, maxBytes: STEP_BYTES }),
+        );
+        for (const letter of step.items) {
+          items.push(reportOf(letter, destination));
+          bytes += storedBytesOf(letter.event);
+        }
+        startKey = step.nextKey;
+      } while (startKey !== undefined && items.length < page.limit && bytes < PAGE_BYTES);
+      return { items, nextKey: startKey };
+    });
+  }
+
+  private readerOf(destination: Destination | undefined): FairReader {
+    return new FairReader(this.context.resources, destination?.tenantId ?? OPERATOR);
   }
 
   /** A lane that is pinned to an absent node makes no attempts, so no failure would tell of it. */

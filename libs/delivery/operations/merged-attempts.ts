@@ -1,20 +1,29 @@
 import { InvalidData, type Page, type PageRequest } from '#core';
-import type { History } from '#store';
-import { ATTEMPTS_PREFIX, decodeAttempt, type Attempt } from '../attempts.js';
+import type { Attempt } from '../attempts.js';
 import type { Destination } from '../destination.js';
+import { AttemptPage, type AttemptReader } from './attempt-reader.js';
+import { batchesOf } from './fair-reader.js';
 
-const MAX_READ = 1000;
 /** A filter that matches little ends its page early, with a key to go on from. */
 const MAX_SCANNED = 50_000;
+/** More than a page has items, so an unfiltered page is full. */
+const MAX_HEADS = 1024;
 
+/** A destination's newest attempt that is not on an earlier page. */
 interface Head {
-  attempt: Attempt;
-  rest: AsyncGenerator<Attempt>;
+  destination: Destination;
+  id: string;
+  key: string;
 }
 
-/** The attempts of several destinations, newest first. Attempts' ids sort by time. */
+const newestFirst = (a: { id: string }, b: { id: string }): number => (a.id < b.id ? 1 : -1);
+
+/**
+ * The attempts of several destinations, newest first. Attempts' ids sort by time. Histories are
+ * read one after another, the most recently used first, so memory does not grow with their number.
+ */
 export async function mergedAttempts(
-  history: History,
+  history: AttemptReader,
   destinations: readonly Destination[],
   { limit, startKey }: PageRequest,
   accepts: (attempt: Attempt) => boolean,
@@ -22,46 +31,54 @@ export async function mergedAttempts(
   if (startKey !== undefined && !/^[\da-f]{32}$/.test(startKey)) {
     throw InvalidData.at('start_key', 'pattern', 'must be the next_start_key of an earlier page');
   }
-  const advance = async (rest: Head['rest']): Promise<Head[]> => {
-    const next = await rest.next();
-    return next.done ? [] : [{ attempt: next.value, rest }];
-  };
-  const streams = destinations.map((destination) => attemptsOf(history, destination, startKey));
-  // Oldest first, so that the newest is the cheap one to take.
-  const heads = (await Promise.all(streams.map(advance)))
-    .flat()
-    .sort((a, b) => (a.attempt.id < b.attempt.id ? -1 : 1));
+  const isAhead = (id: string): boolean => startKey === undefined || id <= startKey;
+  const heads = await headsOf(history, destinations, isAhead);
+  /** Only attempts newer than this can be on the page. The next page starts with it. */
+  let end = heads[MAX_HEADS]?.id ?? '';
+  let items: Attempt[] = [];
+  for (const { destination, id, key } of heads) {
+    if (id <= end) break;
+    const own = new AttemptPage(limit);
+    let scanned = 0;
+    /** How many histories reach as far as this one has been read. They share `MAX_SCANNED`. */
+    let sharers = 0;
+    await history.scan(destination, { startKey: key, limit: limit + 1 }, (entry) => {
+      const attempt = entry.decode();
+      if (attempt.id <= end) return false;
+      while ((heads[sharers]?.id ?? '') >= attempt.id) sharers++;
+      if (!isAhead(attempt.id)) return true;
+      if (accepts(attempt) ? own.add(attempt) : ++scanned * sharers <= MAX_SCANNED) return true;
+      end = attempt.id;
+      return false;
+    });
 
-  const items: Attempt[] = [];
-  for (let scanned = 0, head = heads.pop(); head; scanned++, head = heads.pop()) {
-    const { attempt } = head;
-    const isWanted = accepts(attempt);
-    if ((isWanted && items.length === limit) || scanned === MAX_SCANNED) {
-      return { items, nextKey: attempt.id };
-    }
-    if (isWanted) items.push(attempt);
-    for (const next of await advance(head.rest)) {
-      heads.splice(heads.findLastIndex((other) => other.attempt.id < next.attempt.id) + 1, 0, next);
-    }
+    const merged = new AttemptPage(limit);
+    const candidates = [...items, ...own.items].filter((each) => each.id > end).sort(newestFirst);
+    end = candidates.find((attempt) => !merged.add(attempt))?.id ?? end;
+    items = merged.items;
   }
-  return { items };
+  return { items: items.filter(({ id }) => id > end), nextKey: end || undefined };
 }
 
-/** Reads little at first, since most of many destinations add nothing to a page. */
-async function* attemptsOf(
-  history: History,
-  { key, name }: Destination,
-  newestId: string | undefined,
-): AsyncGenerator<Attempt> {
-  let startKey: string | undefined;
-  let limit = 1;
-  do {
-    const { items, nextKey } = await history.read(ATTEMPTS_PREFIX + key, { limit, startKey });
-    for (const { text } of items) {
-      const attempt = decodeAttempt(text, name);
-      if (newestId === undefined || attempt.id <= newestId) yield attempt;
-    }
-    startKey = nextKey;
-    limit = Math.min(limit * 8, MAX_READ);
-  } while (startKey);
+/** The newest, and one more than `MAX_HEADS` at most. */
+async function headsOf(
+  history: AttemptReader,
+  destinations: readonly Destination[],
+  isAhead: (id: string) => boolean,
+): Promise<Head[]> {
+  const heads: Head[] = [];
+  const trim = (): unknown => heads.sort(newestFirst).splice(MAX_HEADS + 1);
+  for (const batch of batchesOf(destinations)) {
+    const scans = batch.map((destination) =>
+      history.scan(destination, { limit: 1 }, (entry) => {
+        const { id } = entry.decode();
+        if (isAhead(id)) heads.push({ destination, id, key: entry.key });
+        return !isAhead(id);
+      }),
+    );
+    await Promise.all(scans);
+    if (heads.length > 2 * MAX_HEADS) trim();
+  }
+  trim();
+  return heads;
 }

@@ -1,20 +1,13 @@
-import {
-  InvalidData,
-  BindingList,
-  parsedBodyOf,
-  runToEnd,
-  SERVICE_APP,
-  isRecord,
-  readTimestamp,
-  validator,
-} from '#core';
-import type { Clock, EdrEvent } from '#core';
+import { BindingList, InvalidData, SERVICE_APP, parsedBodyOf } from '#core';
+import { readTimestamp, validator } from '#core';
+import type { Clock, EdrEvent, NodeResources, Steps } from '#core';
 import schema from '#schemas/replay.json' with { type: 'json' };
-import type { EventLog } from '#store';
+import type { EventLog, StoredEvent } from '#store';
 import type { Destination } from '../destination.js';
 import type { EventScanner } from '../events/scan.js';
+import { FairReader, STEP_COST } from './fair-reader.js';
 
-const REQUEUE_STEP = 500;
+const REQUEUE_STEP = 400;
 
 type Time = string | number;
 
@@ -25,30 +18,28 @@ export class Replayer {
   constructor(
     private readonly log: EventLog,
     private readonly scanner: EventScanner,
-    private readonly clock: Clock,
+    private readonly context: { resources: NodeResources; clock: Clock },
   ) {}
 
   async replay(destination: Destination, request: unknown): Promise<{ replayed: number }> {
-    const { key, accountId, bindings } = destination;
-    const list = new BindingList(accountId, bindings);
-    const scope = { ...this.selection(request), accountId, includeDescendants: true };
+    const { key, accountId, tenantId } = destination;
+    const { ids, ...range } = this.selection(request);
+    const scope = { ...range, accountId, includeDescendants: true, oldestFirst: true };
+    const bindings = new BindingList(accountId, destination.bindings);
+    const reader = new FairReader(this.context.resources, tenantId);
 
     let replayed = 0;
     const keys: string[] = [];
-    for await (const { key: eventKey, event } of this.scanner.scan({
-      ...scope,
-      oldestFirst: true,
-    })) {
-      const body: unknown = JSON.parse(event.body);
-      if (
-        !runToEnd(list.matches(event, parsedBodyOf(event.body))) ||
-        isOwnHealth(destination, event, body)
-      )
-        continue;
-      if (keys.push(eventKey) === REQUEUE_STEP)
-        replayed += await this.log.requeue(key, keys.splice(0));
+    const requeue = async (): Promise<void> => {
+      replayed += await reader.write(STEP_COST, () => this.log.requeue(key, keys.splice(0)));
+    };
+    for (const id of ids ? new Set(ids) : [undefined]) {
+      await this.scanner.scan(reader, { ...scope, id }, async (events) => {
+        keys.push(...(await reader.compute(keysToReplay(destination, bindings, events))));
+        if (keys.length >= REQUEUE_STEP) await requeue();
+      });
     }
-    if (keys.length > 0) replayed += await this.log.requeue(key, keys);
+    if (keys.length > 0) await requeue();
     return { replayed };
   }
 
@@ -57,7 +48,7 @@ export class Replayer {
     const ids = given.event_ids;
     const since = timeAt('since', given.since);
     // Events that arrive during the replay are delivered anyway.
-    const until = timeAt('until', given.until) ?? (ids ? undefined : this.clock.now());
+    const until = timeAt('until', given.until) ?? (ids ? undefined : this.context.clock.now());
     if (since === undefined && !ids) {
       throw InvalidData.at('since', 'required', 'is required, unless event_ids is given');
     }
@@ -75,7 +66,23 @@ function timeAt(field: string, time: Time | undefined): number | undefined {
   throw InvalidData.at(field, 'format', 'must be a time such as 2026-01-02T03:04:05Z');
 }
 
-function isOwnHealth({ name, accountId }: Destination, event: EdrEvent, body: unknown): boolean {
+function* keysToReplay(
+  destination: Destination,
+  bindings: BindingList,
+  events: readonly StoredEvent[],
+): Steps<string[]> {
+  const keys: string[] = [];
+  for (const { key, event } of events) {
+    const body = parsedBodyOf(event.body);
+    const isOwnHealth =
+      isHealthOf(destination.accountId, event) && (yield* body.find(['id'])) === destination.name;
+    if (!isOwnHealth && (yield* bindings.matches(event, body))) keys.push(key);
+    yield;
+  }
+  return keys;
+}
+
+function isHealthOf(accountId: string, event: EdrEvent): boolean {
   const isHealth = event.appName === SERVICE_APP && event.eventType?.startsWith('destination.');
-  return isHealth === true && event.accountId === accountId && isRecord(body) && body.id === name;
+  return isHealth === true && event.accountId === accountId;
 }

@@ -1,4 +1,4 @@
-import { silentLogger } from '#core';
+import { NodeResources, silentLogger } from '#core';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { AccountStats } from './account-stats.js';
 import { DAY_MS, HOUR_MS } from './series.js';
@@ -20,7 +20,15 @@ function setUp() {
   const clock = new FakeClock();
   const accounts = { ancestors: () => [] };
   const createdAt = () => state.createdAt;
-  const node = () => new AccountStats({ cells, accounts, createdAt, clock, logger: silentLogger });
+  const node = () =>
+    new AccountStats({
+      cells,
+      accounts,
+      createdAt,
+      resources: new NodeResources(),
+      clock,
+      logger: silentLogger,
+    });
   return { stored, state, clock, node, stats: node() };
 }
 
@@ -37,7 +45,7 @@ test('nodes that save at once add up, and percentiles come from the sum', async 
 });
 
 test('months of counts take a fixed number of cells, which go with the account', async () => {
-  const { stored, clock, stats } = setUp();
+  const { stored, state, clock, stats } = setUp();
   for (let hour = 0; hour < 70 * 24; hour++) {
     await clock.advance(HOUR_MS);
     stats.tally('a', clock.now()).published++;
@@ -49,6 +57,7 @@ test('months of counts take a fixed number of cells, which go with the account',
     ...Array(29).fill(0),
     ...Array(31).fill(24),
   ]);
+  state.createdAt = undefined;
   await stats.forget('a');
   expect(stored.size).toBe(0);
 });
@@ -62,4 +71,13 @@ test('counts outlast an outage of the store, but not their account', async () =>
   expect((await stats.read('a', {})).totals.published).toBe(1);
   state.createdAt++;
   expect((await stats.read('a', {})).totals.published).toBe(0);
+});
+
+test("reading an account's counts does not wait for those of others to be saved", async () => {
+  const { stored, clock, stats } = setUp();
+  for (let n = 0; n < 300; n++) stats.tally(`a${n}`, clock.now()).published++;
+  expect((await stats.read('a7', {})).totals.published).toBe(1);
+  expect(stored.size).toBe(2);
+  await stats.stop();
+  expect(stored.size).toBe(600);
 });
