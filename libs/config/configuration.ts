@@ -1,3 +1,4 @@
+import type { NodeResources } from '#core';
 import type { AccountTree, Announce, DestinationControl, StoredBytesLimit } from '#delivery';
 import type { SinkEnvironment, SinkType } from '#sinks';
 import type { Replica, Transaction } from '#store';
@@ -12,20 +13,26 @@ import { DestinationRegistry } from './destinations/registry.js';
 import type { NodeIdentity } from './system/sections.js';
 import { STORED_BACKENDS, STORED_WEBHOOKS } from './destinations/stored-destinations.js';
 import { SystemConfig } from './system/system-config.js';
+import { ConfigUsage } from './tenants/config-usage.js';
 import { ACCOUNT_POLICIES, Tenancy } from './tenants/tenancy.js';
 import type { TenantLimits } from './tenants/tenant-limits.js';
 import { WebhookRules } from './webhooks/webhook-rules.js';
 import { Webhooks } from './webhooks/webhooks.js';
 
+/** More are too many to delete, announce and record in one step. */
+const DELETIONS_AT_ONCE = 200;
+
 /** The account tree, and the moments of its commits in which the configuration takes part. */
 export interface AccountHooks extends AccountTree {
   onDelete(remove: (transaction: Transaction, accountId: string) => void): unknown;
+  beforeDelete(removeSome: (transaction: Transaction, accountId: string) => void): unknown;
   onTenantGrowth(check: (tenantId: string, accountCount: number) => void): unknown;
 }
 
 export interface ConfigurationParts extends NodeIdentity {
   replica: Replica;
   accounts: AccountHooks;
+  resources: NodeResources;
   sinkTypes: ReadonlyMap<string, SinkType>;
   environment: SinkEnvironment;
 }
@@ -62,10 +69,17 @@ export function openConfiguration(parts: ConfigurationParts): Configuration {
   const backendIndex = new DestinationIndex(replica, STORED_BACKENDS, tenancy);
   const webhookIndex = new DestinationIndex(replica, STORED_WEBHOOKS, tenancy);
   const indexes = [backendIndex, webhookIndex];
-  const keysOf = (owner: string): string[] =>
-    indexes.flatMap((index) => index.list(owner).map(({ id }) => id));
+  const usage = new ConfigUsage(replica, accounts, tenancy);
+  const { scheduler } = parts.resources;
 
   accounts.onTenantGrowth((tenantId, count) => tenancy.checkRoomForAccount(tenantId, count));
+  accounts.beforeDelete((transaction, owner) => {
+    const index = indexes.find((each) => each.list(owner).length > DELETIONS_AT_ONCE);
+    if (!index) return;
+    for (const { id } of index.list(owner).slice(0, DELETIONS_AT_ONCE)) {
+      transaction.remove(index.collection, id);
+    }
+  });
   accounts.onDelete((transaction, owner) => {
     if (replica.get(ACCOUNT_POLICIES, owner)) transaction.remove(ACCOUNT_POLICIES, owner);
     for (const index of indexes) {
@@ -75,11 +89,11 @@ export function openConfiguration(parts: ConfigurationParts): Configuration {
 
   return {
     settings,
-    destinations: new DestinationRegistry(replica, outputs, tenancy, keysOf),
+    destinations: new DestinationRegistry({ replica, outputs, tenancy, usage, scheduler }),
     storedBytesLimit: (accountId) => tenancy.storedBytesLimit(accountId),
     limitsOf: (accountId) => tenancy.limitsOf(accountId),
     editors({ control, announce }) {
-      const context = { replica, tenancy, control, announce };
+      const context = { replica, tenancy, usage, control, announce };
       const backendRules = new BackendRules(outputs, tenancy, control);
       const webhookRules = new WebhookRules(outputs, tenancy, control);
       const backendEditor = new DestinationEditor(backendIndex, backendRules, context);
@@ -88,7 +102,7 @@ export function openConfiguration(parts: ConfigurationParts): Configuration {
         systemConfig: new SystemConfig(replica, identity, backendEditor),
         backends: new Backends(backendEditor, environment.clock),
         webhooks: new Webhooks(webhookEditor, environment.clock),
-        policies: new AccountPolicies(replica, tenancy),
+        policies: new AccountPolicies(replica, tenancy, usage),
       };
     },
   };

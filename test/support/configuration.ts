@@ -1,5 +1,5 @@
 import { openConfiguration } from '#config';
-import { silentLogger, systemClock, type InvalidData } from '#core';
+import { NodeResources, silentLogger, systemClock, type InvalidData } from '#core';
 import { sinkTypes } from '#sinks';
 import { Replica, Sealer, openSqliteStore } from '#store';
 import { MASTER } from './events.js';
@@ -25,10 +25,17 @@ export async function startConfiguration() {
       allowNetworks: ['127.0.0.0/8'],
       userAgent: 'test',
     };
-    const accounts = { masterId: MASTER, ancestors: () => [], onDelete() {}, onTenantGrowth() {} };
+    const accounts = {
+      masterId: MASTER,
+      ancestors: () => [],
+      beforeDelete() {},
+      onDelete() {},
+      onTenantGrowth() {},
+    };
     const configuration = openConfiguration({
       replica,
       accounts,
+      resources: new NodeResources(),
       node,
       zone,
       sinkTypes,

@@ -52,6 +52,7 @@ export async function openBase(
     zone,
     replica,
     accounts,
+    resources: parts.resources,
     sinkTypes,
     environment,
   });

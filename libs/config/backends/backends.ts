@@ -5,6 +5,7 @@ import type { BackendDocument } from '../destinations/stored-destinations.js';
 export class Backends extends DestinationDocuments<BackendDocument, SentBackend, BackendView> {
   /** The answer shows its secrets. */
   async register(owner: string, input: unknown): Promise<Revised<BackendView>> {
+    this.checkSize(owner, input);
     const sent = sentBackend(input);
     return this.add(owner, sent.name, sent);
   }

@@ -76,7 +76,11 @@ test.each([
 describe('checking bodies', () => {
   const resources = new NodeResources();
   const checker = new BodyChecker(resources);
-  const event = (eventType, body, place?) => ({ eventType, body: JSON.stringify(body), place });
+  const event = (eventType, body, place?) => ({
+    eventType,
+    body: JSON.stringify(body),
+    place,
+  });
   const withField = (a) => ({ properties: { a } });
   const branch = { type: 'array', items: { $ref: '#/$defs/tree' } };
   const tree = { ...withField(branch), $defs: { tree: { anyOf: [branch, branch] } } };

@@ -78,10 +78,6 @@ export class BodyChecker {
     return result instanceof Promise ? result : undefined;
   }
 
-  checkNow(input: EventInput): void {
-    this.schemas.get(input.eventType ?? '')?.check(input);
-  }
-
   private async checkInThreads(checks: Check[], tenantId: string): Promise<void> {
     for (let at = 0, first; (first = checks[at]);) {
       const turn = checks.slice(at, at + TURN.events);

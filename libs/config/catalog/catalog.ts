@@ -42,11 +42,6 @@ export class Catalog {
     return this.checker.check(inputs, tenantId);
   }
 
-  /** Like `checkBodies`, on the main thread however long it takes. */
-  checkBody(input: EventInput): void {
-    this.checker.checkNow(input);
-  }
-
   /** The type's first sample body, as JSON text. */
   sampleOf(eventType: string): string | undefined {
     const type = this.replica.get(EVENT_TYPES, eventType)?.value;

@@ -56,7 +56,7 @@ export abstract class DestinationDocuments<
     ifMatch?: string,
   ): Promise<Revised<V>> {
     const saved = await this.editor.commitOne(owner, (draft) => {
-      this.find(owner, name, ifMatch);
+      this.checkSize(owner, input, this.find(owner, name, ifMatch));
       return draft.save(name, this.editor.rules.sentAs(name, input), 'replace');
     });
     return this.show(saved);
@@ -65,7 +65,9 @@ export abstract class DestinationDocuments<
   async merge(owner: string, name: string, patch: unknown, ifMatch?: string): Promise<Revised<V>> {
     const { rules } = this.editor;
     const saved = await this.editor.commitOne(owner, (draft) => {
-      const { document } = this.find(owner, name, ifMatch).value;
+      const stored = this.find(owner, name, ifMatch);
+      this.checkSize(owner, patch, stored);
+      const { document } = stored.value;
       // Onto the masked document, so that a patch cannot point stored secrets at another host.
       const { enabled, ...rest } = rules.view(rules.masked(document), name);
       // Only the patch may say `enabled: true`, because that also ends auto-disabling.
@@ -116,6 +118,10 @@ export abstract class DestinationDocuments<
       return draft.save(name, sent, 'replace');
     });
     return { value: rules.view(value.document, name), revision };
+  }
+
+  protected checkSize(owner: string, input: unknown, stored?: DestinationRecord<D>): void {
+    this.editor.context.usage.checkInput(owner, this.editor.rules.kind, input, stored);
   }
 
   protected find(owner: string, name: string, ifMatch?: string): DestinationRecord<D> {

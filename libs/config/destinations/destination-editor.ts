@@ -8,6 +8,7 @@ import type { DestinationIndex } from './destination-index.js';
 import type { DestinationRules, DestinationView, SentDestination } from './destination-rules.js';
 import { SYSTEM_CONFIGS } from '../system/sections.js';
 import type { DestinationDocument } from './stored-destinations.js';
+import type { ConfigUsage } from '../tenants/config-usage.js';
 import type { Tenancy } from '../tenants/tenancy.js';
 
 type Edit<Draft, R> = (draft: Draft, transaction: Transaction) => R | Promise<R>;
@@ -15,6 +16,7 @@ type Edit<Draft, R> = (draft: Draft, transaction: Transaction) => R | Promise<R>
 export interface EditorContext {
   replica: Replica;
   tenancy: Tenancy;
+  usage: ConfigUsage;
   control: DestinationControl;
   announce: Announce;
 }

@@ -1,8 +1,10 @@
-import { InvalidData, type Page, type PageRequest } from '#core';
+import { InvalidData, jsonWeight, type Page, type PageRequest } from '#core';
 import type { Collection, Replica } from '#store';
 import type { DestinationRecord, StoredDestination } from './stored-destinations.js';
 import type { Tenancy } from '../tenants/tenancy.js';
 
+/** A page ends with the document that takes it past this size. */
+const PAGE_WEIGHT = 2 * 1024 * 1024;
 const PAGE_KEY_DIGITS = 12;
 const PAGE_KEY = new RegExp(`^\\d{${PAGE_KEY_DIGITS}}$`);
 
@@ -57,9 +59,17 @@ export class DestinationIndex<D> {
     }
     const records = this.list(owner);
     const start = firstFrom(records, Number(startKey ?? 0));
-    const next = records[start + limit]?.value.position;
+    let end = start;
+    for (
+      let weight = 0;
+      end < Math.min(start + limit, records.length) && weight < PAGE_WEIGHT;
+      end++
+    ) {
+      weight += jsonWeight(records[end]?.value.document, PAGE_WEIGHT);
+    }
+    const next = records[end]?.value.position;
     return {
-      items: records.slice(start, start + limit),
+      items: records.slice(start, end),
       nextKey: next?.toString().padStart(PAGE_KEY_DIGITS, '0'),
     };
   }

@@ -4,6 +4,7 @@ import { checkRevision, type Replica } from '#store';
 import { policyDocumentSchema } from '../system/categories.js';
 import type { Revised } from '../destinations/destination-documents.js';
 import { asObject } from '../system/sections.js';
+import type { ConfigUsage } from './config-usage.js';
 import { ACCOUNT_POLICIES, type AccountPolicy, type Tenancy } from './tenancy.js';
 import { POLICY_BOUNDS, refuseBeyond, type TenantLimits } from './tenant-limits.js';
 
@@ -26,12 +27,28 @@ export interface PolicyWrite {
   byOperator: boolean;
 }
 
+/** What counts against the `tenant_limits` of the same names. */
+export interface TenantUsage {
+  destinations: number;
+  config_bytes: number;
+  index_entries: number;
+}
+
 /** Reads and edits each account's `configs/webhooks`. */
 export class AccountPolicies {
   constructor(
     private readonly replica: Replica,
     private readonly tenancy: Tenancy,
+    private readonly usage: ConfigUsage,
   ) {}
+
+  /** Only for a top-level account, because a sub-account must not learn about its siblings. */
+  usageOf(accountId: string): TenantUsage | undefined {
+    if (this.tenancy.tenantOf(accountId) !== accountId) return undefined;
+    const { bytes, entries } = this.usage.ofTenant(accountId);
+    const destinations = this.tenancy.destinationCount(accountId);
+    return { destinations, config_bytes: bytes, index_entries: entries };
+  }
 
   /** `withDefaults` shows every key and limit as it applies. */
   read(accountId: string, { withDefaults = false } = {}): Revised<AccountPolicy> {

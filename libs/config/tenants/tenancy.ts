@@ -2,6 +2,7 @@ import { Conflict, NotFound } from '#core';
 import type { AccountTree, Policy, StoredBytesLimit } from '#delivery';
 import { Collection, type Replica } from '#store';
 import type { WebhooksSettings } from '../system/categories.js';
+import { SYSTEM_CONFIGS } from '../system/sections.js';
 import { boundedPolicy, type TenantLimits } from './tenant-limits.js';
 
 /** An account's `configs/webhooks`. */
@@ -9,6 +10,7 @@ export type AccountPolicy = Partial<Policy> & { tenant_limits?: Partial<TenantLi
 
 /** By account id. */
 export const ACCOUNT_POLICIES = new Collection<AccountPolicy>('account_policies');
+const ACCOUNTS = new Collection<unknown>('accounts');
 
 /**
  * The policy and the limits that apply to an account. A tenant is a child of the master together
@@ -16,13 +18,19 @@ export const ACCOUNT_POLICIES = new Collection<AccountPolicy>('account_policies'
  */
 export class Tenancy {
   private readonly destinationCounts = new Map<string, number>();
+  /** By account, for the destinations that set nothing of their own. */
+  private readonly policies = new Map<string, Policy>();
 
   /** @param system gives the same object for as long as its values stay the same */
   constructor(
     private readonly replica: Replica,
     private readonly accounts: AccountTree,
     readonly system: () => WebhooksSettings,
-  ) {}
+  ) {
+    for (const collection of [ACCOUNT_POLICIES, SYSTEM_CONFIGS, ACCOUNTS]) {
+      replica.watch<unknown>(collection, () => this.policies.clear());
+    }
+  }
 
   get masterId(): string {
     return this.accounts.masterId;
@@ -51,18 +59,26 @@ export class Tenancy {
     if (accountId === this.masterId) return undefined;
     const overridesOf = (id: string): Partial<TenantLimits> | undefined =>
       own && id === accountId ? own : this.storedPolicy(id).tenant_limits;
-    return this.lineage(accountId).reduce(
-      (limits, id) => ({ ...limits, ...overridesOf(id) }),
-      this.system().tenant_limits,
-    );
+    return this.lineage(accountId).reduce((limits, id) => {
+      const overrides = overridesOf(id);
+      return overrides ? { ...limits, ...overrides } : limits;
+    }, this.system().tenant_limits);
   }
 
   /** Every key, for a destination of this account whose own `delivery` is given. */
   policyOf(accountId: string, delivery?: Partial<Policy>): Policy {
+    const shared = delivery ? undefined : this.policies.get(accountId);
+    if (shared) return shared;
     const { tenant_limits: _defaults, ...system } = this.system();
     const { tenant_limits: _overrides, ...own } = { ...this.storedPolicy(accountId), ...delivery };
     const limits = this.limitsOf(accountId);
-    return limits ? boundedPolicy(limits, system, own) : { ...system, ...own };
+    const policy = limits ? boundedPolicy(limits, system, own) : { ...system, ...own };
+    if (!delivery) this.policies.set(accountId, policy);
+    return policy;
+  }
+
+  destinationCount(tenantId: string): number {
+    return this.destinationCounts.get(tenantId) ?? 0;
   }
 
   storedBytesLimit(accountId: string): StoredBytesLimit | undefined {
@@ -82,7 +98,7 @@ export class Tenancy {
   checkRoomForDestination(owner: string): void {
     const tenantId = this.tenantOf(owner);
     if (tenantId === undefined) return;
-    const count = this.destinationCounts.get(tenantId) ?? 0;
+    const count = this.destinationCount(tenantId);
     this.checkRoom(tenantId, 'max_destinations', count, 'backends and webhooks');
   }
 

@@ -22,6 +22,8 @@ export interface TenantLimits {
 /** Keys of a document, each with the limit that bounds it. */
 type Bounds = Readonly<Record<string, keyof TenantLimits>>;
 
+const MAX_PROBLEMS = 20;
+
 const WAITS: Bounds = {
   retry_schedule_ms: 'min_wait_ms',
   backoff_ms: 'min_wait_ms',
@@ -57,15 +59,14 @@ export function refuseBeyond(
     if (isDeepStrictEqual(value, stored[key])) return [];
     const [rule, side] = limit === 'min_wait_ms' ? ['minimum', 'least'] : ['maximum', 'most'];
     const message = `must be at ${side} ${limits[limit]}, this account's tenant_limits.${limit}`;
-    return [value]
-      .flat()
-      .flatMap((each, at) =>
-        bounded(each, limit, limits) === each
-          ? []
-          : [[Array.isArray(value) ? `${key}.${at}` : key, { [rule]: { message } }] as const],
-      );
+    const values = [value].flat();
+    return [...values.keys()]
+      .filter((at) => bounded(values[at], limit, limits) !== values[at])
+      .slice(0, MAX_PROBLEMS)
+      .map((at) => [Array.isArray(value) ? `${key}.${at}` : key, { [rule]: { message } }] as const);
   });
-  if (problems.length > 0) throw new InvalidData(Object.fromEntries(problems.slice(0, 20)));
+  if (problems.length > 0)
+    throw new InvalidData(Object.fromEntries(problems.slice(0, MAX_PROBLEMS)));
 }
 
 export function clamp<T extends Options>(limits: TenantLimits, bounds: Bounds, values: T): T {
@@ -80,8 +81,18 @@ export function boundedPolicy(limits: TenantLimits, system: Policy, own: Partial
   return clamp(limits, CEILINGS, { ...system, ...clamp(limits, WAITS, own) });
 }
 
+/** So that all the destinations of an account share its retry schedule. */
+const boundedLists = new WeakMap<unknown[], { bound: number; list: unknown[] }>();
+
 function bounded(value: unknown, limit: keyof TenantLimits, limits: TenantLimits): unknown {
-  if (Array.isArray(value)) return value.map((each) => bounded(each, limit, limits));
+  if (Array.isArray(value)) {
+    const known = boundedLists.get(value);
+    if (known?.bound === limits[limit]) return known.list;
+    const changed = value.map((each) => bounded(each, limit, limits));
+    const list = changed.every((each, at) => each === value[at]) ? value : changed;
+    boundedLists.set(value, { bound: limits[limit], list });
+    return list;
+  }
   if (typeof value !== 'number') return value;
   return limit === 'min_wait_ms' ? Math.max(value, limits[limit]) : Math.min(value, limits[limit]);
 }

@@ -13,6 +13,7 @@ const checkReEnable = validator(reEnableSchema);
 export class Webhooks extends DestinationDocuments<WebhookDocument, SentWebhook, WebhookView> {
   /** The answer shows its secrets. An `id` in the input is ignored, so a webhook can be copied. */
   async create(owner: string, input: unknown): Promise<Revised<WebhookView>> {
+    this.checkSize(owner, input);
     return this.add(owner, randomId(), sentWebhook(input));
   }
 
