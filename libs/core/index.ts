@@ -5,6 +5,7 @@ export * from './errors.js';
 export * from './event.js';
 export * from './fields.js';
 export * from './ids.js';
+export * from './json/long-text.js';
 export * from './json/members.js';
 export * from './json/rewrite.js';
 export * from './json/tokens.js';

@@ -1,7 +1,7 @@
 import { isoTime, jsonString as quote, validator, type EdrEvent } from '#core';
 import schema from '#schemas/formatters/cloudevents.json' with { type: 'json' };
 import type { FormatterType } from './formatter.js';
-import { escapeControls } from './safe-text.js';
+import { escapeControls, withEscaping } from './safe-text.js';
 
 const readOptions = validator<object>(schema);
 
@@ -9,10 +9,8 @@ export const cloudEventsFormat: FormatterType = {
   schema,
   create(input) {
     readOptions(input);
-    return {
-      contentType: 'application/cloudevents+json',
-      format: (event) => escapeControls(envelope(event)),
-    };
+    const contentType = 'application/cloudevents+json';
+    return withEscaping({ contentType, format: envelope }, escapeControls);
   },
 };
 

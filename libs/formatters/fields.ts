@@ -1,5 +1,5 @@
 /** An event as flat, named values, for the formats that have no nesting. */
-import { eachMember, jsonString as quote, type EdrEvent } from '#core';
+import { MemberCursor, StepCounter, jsonString as quote, type EdrEvent, type Steps } from '#core';
 
 /** A dotted path, and the value there as JSON text. */
 export type Field = readonly [path: string, json: string];
@@ -8,6 +8,9 @@ const DEEPEST = 32;
 // Each nested key repeats its parents' names, so a long name over many members would multiply.
 const REPEATS_ALWAYS_ALLOWED = 65_536;
 const REPEATS_PER_BODY_CHARACTER = 4;
+
+/** Looking a field up in the longest lists of keys costs as much as this many characters. */
+const KEY_LIST_CHARACTERS = 256;
 
 const METADATA: Readonly<Record<string, (event: EdrEvent) => string | undefined>> = {
   app_name: (event) => event.appName,
@@ -49,16 +52,25 @@ export interface FlatBody {
   fields: readonly Field[];
 }
 
-export function flatBody(event: EdrEvent, takesMessage = true): FlatBody {
+export function* flatBody(event: EdrEvent, takesMessage = true): Steps<FlatBody> {
+  const counter = new StepCounter();
   const members: Field[] = [];
-  eachMember(event.body, (key, json) => members.push([key, json]));
+  for (const member = new MemberCursor(event.body); member.next();) {
+    members.push([member.key, member.value]);
+    if (counter.isDue(member.end - member.start)) yield;
+  }
   const said = takesMessage ? (valued(members, 'message') ?? valued(members, 'msg')) : undefined;
-  const rest = said ? members.filter((member) => member !== said) : members;
+  if (said) members.splice(members.lastIndexOf(said), 1);
   const allowed = REPEATS_ALWAYS_ALLOWED + REPEATS_PER_BODY_CHARACTER * event.body.length;
   return {
     message: said?.[1] ?? quote(event.eventType ?? event.appName),
-    fields: flatten(rest, allowed) ?? rest,
+    fields: (yield* flatten(members, allowed)) ?? members,
   };
+}
+
+/** What writing a field counts as, for a `StepCounter`. */
+export function costOf([path, json]: Field): number {
+  return KEY_LIST_CHARACTERS + path.length + json.length;
 }
 
 function valued(members: readonly Field[], name: string): Field | undefined {
@@ -67,21 +79,31 @@ function valued(members: readonly Field[], name: string): Field | undefined {
 }
 
 /** Gives nothing if the paths would repeat more than `allowed` characters. */
-function flatten(members: readonly Field[], allowed: number): Field[] | undefined {
+function* flatten(members: readonly Field[], allowed: number): Steps<Field[] | undefined> {
+  const counter = new StepCounter();
   const fields: Field[] = [];
   let repeated = 0;
-  const add = (path: string, json: string, depth: number): void => {
-    if (!json.startsWith('{"') || depth === DEEPEST) {
-      fields.push([path, json]);
-      return;
-    }
-    eachMember(json, (key, value) => {
+  function* addMembers(path: string, json: string, depth: number): Steps {
+    for (const member = new MemberCursor(json); member.next();) {
       repeated += path.length;
-      if (repeated <= allowed) add(`${path}.${key}`, value, depth + 1);
-    });
-  };
-  for (const [key, json] of members) add(key, json, 1);
-  return repeated <= allowed ? fields : undefined;
+      if (repeated > allowed) return;
+      if (counter.isDue(member.end - member.start)) yield;
+      const field: Field = [`${path}.${member.key}`, member.value];
+      if (hasMembers(field) && depth < DEEPEST) yield* addMembers(...field, depth + 1);
+      else fields.push(field);
+    }
+  }
+  for (const member of members) {
+    if (hasMembers(member)) yield* addMembers(...member, 2);
+    else fields.push(member);
+    if (repeated > allowed) return undefined;
+    if (counter.isDue(0)) yield;
+  }
+  return fields;
+}
+
+function hasMembers([, json]: Field): boolean {
+  return json.startsWith('{"');
 }
 
 /** Hands out one record's names, so that none hides another: a second `a` becomes `a_2`. */

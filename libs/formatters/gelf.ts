@@ -1,8 +1,23 @@
-import { jsonString as quote, plainText, validator, type EdrEvent, type Verbosity } from '#core';
+import {
+  StepCounter,
+  TextBuilder,
+  jsonString as quote,
+  plainText,
+  rewriteInChunks,
+  validator,
+} from '#core';
+import type { EdrEvent, Steps, Verbosity } from '#core';
 import schema from '#schemas/formatters/gelf.json' with { type: 'json' };
-import { KeyList, METADATA_NAMES, flatBody, metadataWriter, uniqueNames } from './fields.js';
+import {
+  KeyList,
+  METADATA_NAMES,
+  costOf,
+  flatBody,
+  metadataWriter,
+  uniqueNames,
+} from './fields.js';
 import type { Field } from './fields.js';
-import type { Formatter, FormatterType } from './formatter.js';
+import { steppedFormatter, type FormatterType } from './formatter.js';
 import { escapeControls } from './safe-text.js';
 
 interface GelfOptions {
@@ -40,22 +55,22 @@ export const gelfFormat: FormatterType = {
       (name) => (text) => `,"_${name}":${quote(text)}`,
     );
     const record = (event: EdrEvent, message: string, rest: string): string =>
-      escapeControls(
-        `{"version":"1.1","host":${quote(host ?? (event.node || 'unknown'))}` +
-          `,"short_message":${message}` +
-          (hasTimestamp ? `,"timestamp":${(event.timestamp / 1000).toFixed(3)}` : '') +
-          `,"level":${SYSLOG_LEVELS[event.verbosity]}${metadata(event)}${rest}}`,
-      );
-    const formatter: Formatter = {
-      contentType: 'application/json',
-      format(event) {
-        const { message, fields } = flatBody(event);
-        return record(event, shortMessage(event, message), additionalFields(fields, kept));
-      },
-    };
+      `{"version":"1.1","host":${quote(host ?? (event.node || 'unknown'))}` +
+      `,"short_message":${message}` +
+      (hasTimestamp ? `,"timestamp":${(event.timestamp / 1000).toFixed(3)}` : '') +
+      `,"level":${SYSLOG_LEVELS[event.verbosity]}${metadata(event)}${rest}}`;
+    const formatter = steppedFormatter('application/json', function* (event, maxLength) {
+      const { message, fields } = yield* flatBody(event);
+      const rest = yield* additionalFields(fields, kept, maxLength);
+      const text = record(event, shortMessage(event, message), rest);
+      return yield* rewriteInChunks(text, escapeControls, maxLength);
+    });
     const failureText = options.on_encode_failure;
     if (failureText === undefined) return formatter;
-    return { ...formatter, substitute: (event) => record(event, quote(failureText), '') };
+    return {
+      ...formatter,
+      substitute: (event) => escapeControls(record(event, quote(failureText), '')),
+    };
   },
 };
 
@@ -65,15 +80,24 @@ function shortMessage(event: EdrEvent, json: string): string {
   return quote(texts.find((text) => text?.trim()) ?? '-');
 }
 
-function additionalFields(fields: readonly Field[], kept: KeyList | undefined): string {
+const asName = (path: string): string => path.replace(NOT_IN_NAMES, '_');
+
+function* additionalFields(
+  fields: readonly Field[],
+  kept: KeyList | undefined,
+  maxLength: number,
+): Steps<string> {
   const unique = uniqueNames();
-  let text = '';
-  for (const [path, json] of fields) {
+  const counter = new StepCounter();
+  const text = new TextBuilder(maxLength);
+  for (const field of fields) {
+    if (counter.isDue(costOf(field))) yield;
+    const [path, json] = field;
     if (json === 'null') continue;
-    const plain = path.replace(NOT_IN_NAMES, '_') || '_';
+    const plain = (yield* rewriteInChunks(path, asName)) || '_';
     const name = RESERVED.has(plain) ? `body_${plain}` : plain;
     if (kept && !kept.hasBodyField(path) && !kept.hasBodyField(name)) continue;
-    text += `,"_${unique(name)}":${STRING_OR_NUMBER.test(json) ? json : quote(json)}`;
+    text.add(`,"_${unique(name)}":${STRING_OR_NUMBER.test(json) ? json : quote(json)}`);
   }
-  return text;
+  return text.toString();
 }

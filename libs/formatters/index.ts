@@ -1,4 +1,4 @@
-export type * from './formatter.js';
+export * from './formatter.js';
 export * from './registry.js';
-export { escapeControls } from './safe-text.js';
+export { escapeControls, withEscaping } from './safe-text.js';
 export { SYSLOG_LEVELS } from './gelf.js';

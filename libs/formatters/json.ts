@@ -3,12 +3,12 @@ import {
   indentJson,
   isoTime,
   jsonString as quote,
-  normalizeKeys,
+  normalizeKeysInSteps,
   validator,
   type EdrEvent,
 } from '#core';
 import schema from '#schemas/formatters/json.json' with { type: 'json' };
-import type { FormatterType } from './formatter.js';
+import { steppedFormatter, type FormatterType } from './formatter.js';
 
 interface JsonOptions {
   include_metadata?: boolean;
@@ -51,14 +51,17 @@ export const jsonFormat: FormatterType = {
       normalize_body: normalizeBody = false,
     } = readOptions(input);
     const names = normalize ? SNAKE_CASE_NAMES : KAZOO_NAMES;
-    return {
-      contentType: 'application/json',
-      format(event) {
-        const body = normalizeBody ? normalizeKeys(event.body) : event.body;
-        const record = includeMetadata ? withMetadata(event, body, names) : body;
-        return pretty ? indentJson(record) : record;
-      },
-    };
+    const contentType = 'application/json';
+    const recordOf = (event: EdrEvent, body: string): string =>
+      includeMetadata ? withMetadata(event, body, names) : body;
+    if (!pretty && !normalizeBody) {
+      return { contentType, format: (event) => recordOf(event, event.body) };
+    }
+    return steppedFormatter(contentType, function* (event, maxLength) {
+      const body = normalizeBody ? yield* normalizeKeysInSteps(event.body) : event.body;
+      const record = recordOf(event, body);
+      return pretty ? yield* indentJson(record, maxLength) : record;
+    });
   },
 };
 

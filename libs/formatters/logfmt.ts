@@ -1,20 +1,31 @@
 import {
   InvalidData,
+  StepCounter,
+  TextBuilder,
   isoTime,
   jsonString as quote,
   plainText,
+  rewriteInChunks,
   validator,
   type EdrEvent,
+  type Steps,
 } from '#core';
 import schema from '#schemas/formatters/logfmt.json' with { type: 'json' };
-import { KeyList, METADATA_NAMES, flatBody, metadataWriter, uniqueNames } from './fields.js';
+import {
+  KeyList,
+  METADATA_NAMES,
+  costOf,
+  flatBody,
+  metadataWriter,
+  uniqueNames,
+} from './fields.js';
 import type { FlatBody } from './fields.js';
-import type { FormatterType } from './formatter.js';
+import { steppedFormatter, type FormatterType } from './formatter.js';
 import { escapeControls } from './safe-text.js';
 
 type Part = 'timestamp' | 'level' | 'message' | 'node' | 'metadata';
 /** Gives pairs, each with a space before it. */
-type Writer = (event: EdrEvent, body: FlatBody) => string;
+type Writer = (event: EdrEvent, body: FlatBody, maxLength: number) => string | Steps<string>;
 
 interface LogfmtOptions {
   format?: Part[];
@@ -67,15 +78,15 @@ export const logfmtFormat: FormatterType = {
     );
     // A message that is excluded must not come back as a field of the body.
     const takesMessage = format.includes('message');
-    return {
-      contentType: 'text/plain; charset=utf-8',
-      format(event) {
-        const body = flatBody(event, takesMessage);
-        let line = '';
-        for (const part of parts) line += writers[part](event, body);
-        return escapeControls(line.slice(1));
-      },
-    };
+    return steppedFormatter('text/plain; charset=utf-8', function* (event, maxLength) {
+      const body = yield* flatBody(event, takesMessage);
+      let line = '';
+      for (const part of parts) {
+        const pairs = writers[part](event, body, maxLength);
+        line += typeof pairs === 'string' ? pairs : yield* pairs;
+      }
+      return yield* rewriteInChunks(line.slice(1), escapeControls, maxLength);
+    });
   },
 };
 
@@ -115,26 +126,30 @@ function otherPairs(options: LogfmtOptions, delimiter: string, ownKeys: string[]
     pair,
   );
   const reserved = new Set([...METADATA_NAMES, ...ownKeys, options.level_key ?? 'level']);
-  return (event, { fields }) => {
+  return function* (event, { fields }, maxLength) {
     const unique = uniqueNames();
-    let pairs = app(event);
+    const counter = new StepCounter();
+    // The line loses its first space.
+    const pairs = new TextBuilder(maxLength + 1);
+    pairs.add(app(event));
     for (const field of fields) {
+      if (counter.isDue(costOf(field))) yield;
       const [path, json] = field;
       if (included && !included.hasBodyField(path)) continue;
       if (excluded && (excluded.hasBodyField(path) || excluded.reachesInto(field))) continue;
-      const plain = keyOf(path, delimiter);
+      const plain = isBare(path, delimiter) ? path || '_' : yield* keyOf(path, delimiter);
       let key = unique(reserved.has(plain) ? `body.${plain}` : plain);
       while (reserved.has(key)) key = unique(key);
-      pairs += ` ${key}${delimiter}${jsonValue(json, delimiter)}`;
+      pairs.add(` ${key}${delimiter}${jsonValue(json, delimiter)}`);
     }
-    return pairs + rest(event);
+    return pairs.toString() + rest(event);
   };
 }
 
 /** Readers know no quoting for keys, so what cannot stand in one is replaced. */
-function keyOf(path: string, delimiter: string): string {
-  if (isBare(path, delimiter)) return path || '_';
-  return path.replace(EVERY_NOT_BARE, '_').replaceAll(delimiter, '_');
+function* keyOf(path: string, delimiter: string): Steps<string> {
+  const key = yield* rewriteInChunks(path, (chunk) => chunk.replace(EVERY_NOT_BARE, '_'));
+  return key.replaceAll(delimiter, '_');
 }
 
 function isBare(text: string, delimiter: string): boolean {

@@ -1,18 +1,15 @@
-import { eachMember, plainText, type EdrEvent } from '#core';
+import { MemberCursor, StepCounter, type Steps } from '#core';
 
 /** `body.message`, else `body.msg`, as JSON text. `null` counts as absent. */
-function bodyMessage(body: string): string | undefined {
+export function* bodyMessage(body: string): Steps<string | undefined> {
+  const counter = new StepCounter();
   let message: string | undefined;
   let msg: string | undefined;
-  eachMember(body, (key, value) => {
+  for (const member = new MemberCursor(body); member.next();) {
+    const { key, value } = member;
     if (key === 'message') message = value === 'null' ? undefined : value;
     else if (key === 'msg') msg = value === 'null' ? undefined : value;
-  });
+    if (counter.isDue(member.end - member.start)) yield;
+  }
   return message ?? msg;
-}
-
-/** What an event says, not yet made safe. `show` turns the body's JSON value into text. */
-export function messageOf(event: EdrEvent, show: (json: string) => string = plainText): string {
-  const json = bodyMessage(event.body);
-  return json === undefined ? (event.eventType ?? event.appName) : show(json);
 }

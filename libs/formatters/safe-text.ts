@@ -1,4 +1,9 @@
 /** Keeps an event's text from starting a record of its own or steering a terminal. */
+import { rewriteInChunks } from '#core';
+import { formatInSteps, type Formatter } from './formatter.js';
+
+/** Escaping this much takes a few milliseconds at worst. */
+const DIRECT_LENGTH = 16 * 1024;
 
 const UNSAFE = /[\p{Cc}\p{Surrogate}\u2028\u2029\u202a-\u202e\u2066-\u2069]/u;
 const EVERY_UNSAFE = new RegExp(UNSAFE, 'gu');
@@ -10,6 +15,19 @@ const escaped = (character: string): string =>
 /** Writes controls, line breaks and direction overrides as JSON escapes. Compact JSON stays valid. */
 export function escapeControls(text: string): string {
   return UNSAFE.test(text) ? text.replace(EVERY_UNSAFE, escaped) : text;
+}
+
+/** Applies `escape`, which looks at one character at a time, to each record. */
+export function withEscaping(formatter: Formatter, escape: (text: string) => string): Formatter {
+  return {
+    ...formatter,
+    format: (event) => escape(formatter.format(event)),
+    directLength: formatter.steps ? formatter.directLength : DIRECT_LENGTH,
+    *steps(event, maxLength) {
+      const record = yield* formatInSteps(formatter, event, maxLength);
+      return yield* rewriteInChunks(record, escape, maxLength);
+    },
+  };
 }
 
 /** Like `escapeControls`, but each line break becomes `lineBreak`. */

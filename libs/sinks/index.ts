@@ -8,6 +8,8 @@ export { generateSecret, publicKeyOf, type SignatureKind } from './http/secrets.
 export { verifySignature, type Verdict } from './http/signing.js';
 export { configureWebhook, webhookRequestSchema, type WebhookUsage } from './http/webhook.js';
 export { NameLookups } from './network/name-lookups.js';
+export * from './records.js';
 export * from './registry.js';
+export { isLocalShortage } from './shortage.js';
 export type * from './sink.js';
 export { SELECTING_HOOKS, SELECTORS } from './http/webhook-payload.js';

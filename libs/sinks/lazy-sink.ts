@@ -1,5 +1,5 @@
-import { errorMessage, type EdrEvent } from '#core';
-import { failed } from './outcomes.js';
+import type { EdrEvent } from '#core';
+import { failedWith } from './outcomes.js';
 import type { Deadline, Outcome, Sink } from './sink.js';
 
 /** A sink whose code is loaded at its first use: an unused client library slows no start. */
@@ -13,12 +13,20 @@ export class LazySink implements Sink {
     if (this.sink) return this.sink.send(events, deadline);
     return this.loaded().then(
       (sink) => sink.send(events, deadline),
-      (error) => events.map(() => failed(errorMessage(error))),
+      (error) => new Array<Outcome>(events.length).fill(failedWith(error)),
     );
   }
 
   async prepare(): Promise<void> {
     await (await this.loaded()).prepare?.();
+  }
+
+  mustConnect(): boolean {
+    return this.sink?.mustConnect?.() ?? true;
+  }
+
+  async closeIdle(keep: number): Promise<void> {
+    await this.sink?.closeIdle?.(keep);
   }
 
   async close(): Promise<void> {
@@ -29,6 +37,12 @@ export class LazySink implements Sink {
   }
 
   private loaded(): Promise<Sink> {
-    return (this.loading ??= this.load().then((sink) => (this.sink = sink)));
+    return (this.loading ??= this.load().then(
+      (sink) => (this.sink = sink),
+      (error: unknown) => {
+        this.loading = undefined;
+        throw error;
+      },
+    ));
   }
 }

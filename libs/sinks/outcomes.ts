@@ -1,6 +1,7 @@
-import { errorMessage, type EdrEvent } from '#core';
+import { errorMessage } from '#core';
 import type { Formatter } from '#formatters';
-import type { Delivered, Failed, Rejected } from './sink.js';
+import { isLocalShortage } from './shortage.js';
+import type { Delivered, Failed, FormattedEvent, Rejected } from './sink.js';
 
 export const DELIVERED: Delivered = Object.freeze({ result: 'delivered' });
 
@@ -11,14 +12,23 @@ export function failed(reason: string): Failed {
   return { result: 'failed', reason };
 }
 
+/** For an error that may be this node's own. */
+export function failedWith(error: unknown, reason = errorMessage(error)): Failed {
+  return isLocalShortage(error) ? { ...failed(reason), isLocal: true } : failed(reason);
+}
+
 export function rejected(reason: string): Rejected {
   return { result: 'rejected', reason };
 }
 
-export function formatOrReject(formatter: Formatter, event: EdrEvent): string | Rejected {
+export function unformattable(error: unknown): Rejected {
+  return rejected(`the event cannot be formatted: ${errorMessage(error)}`);
+}
+
+export function formatOrReject(formatter: Formatter, event: FormattedEvent): string | Rejected {
   try {
-    return formatter.format(event);
+    return event.record ?? formatter.format(event);
   } catch (error) {
-    return rejected(`the event cannot be formatted: ${errorMessage(error)}`);
+    return unformattable(error);
   }
 }

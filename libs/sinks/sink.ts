@@ -1,5 +1,6 @@
 import type { Writable } from 'node:stream';
 import type { Clock, EdrEvent, Logger, Schema } from '#core';
+import type { Formatter } from '#formatters';
 import type { NameLookups } from './network/name-lookups.js';
 
 interface Answer {
@@ -23,12 +24,21 @@ export interface Failed extends Answer {
   retryAfterMs?: number;
   /** The other side says that it is gone for good. */
   gone?: boolean;
+  /** This node lacked file descriptors or memory, which says nothing about the other side. */
+  isLocal?: boolean;
 }
 
 /** This event can never go there, which says nothing about the destination's health. */
 export interface Rejected {
   result: 'rejected';
   reason: string;
+  /** The record passed its size limit, which the destination's options may be the cause of. */
+  isOversize?: boolean;
+}
+
+/** An event whose record may have been built ahead of the attempt. */
+export interface FormattedEvent extends EdrEvent {
+  readonly record?: string | Rejected;
 }
 
 export type Outcome = Delivered | Failed | Rejected;
@@ -48,10 +58,27 @@ export interface Sink {
   send(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]>;
   /** Sets the output up ahead of the first event. Rejects with what is wrong. */
   prepare?(): Promise<void>;
+  /** Whether the next attempt has to open a connection. */
+  mustConnect?(): boolean;
+  /**
+   * Closes the connections that no attempt is using, so that at most `keep` stay open. A sink whose
+   * traits name `connections` needs it.
+   */
+  closeIdle?(keep: number): Promise<void>;
   /** Lets go of open files, as after SIGHUP. */
   reopen?(): void;
   /** Frees everything. No attempt is in flight, except abandoned ones. */
   close(): Promise<void>;
+}
+
+/** The connections of a sink, which count in the node's budget. */
+export interface ConnectionTraits {
+  /** One connection carries all attempts. Otherwise each attempt in flight has its own. */
+  isShared: boolean;
+  /** They use TLS, which makes opening one costly. */
+  isSecure: boolean;
+  /** It keeps one more connection for its own needs, such as fetching tokens. */
+  hasAuxiliary?: boolean;
 }
 
 /** How the engine must drive a sink. */
@@ -73,12 +100,22 @@ export interface SinkTraits {
   timeoutMs?: number;
   /** Whether the sink has a `prepare` that is worth running when the destination is saved. */
   prepares?: boolean;
+  /** What the sink passes to `formatOrReject`. With it, the engine builds slow records in steps. */
+  formatter?: Formatter;
+  /** Absent if the sink opens no connections. */
+  connections?: ConnectionTraits;
+}
+
+export interface SinkLimits {
+  connectTimeoutMs: number;
+  /** Asks for one connection more than its attempts need. It lasts until `closeIdle`. */
+  requestConnection?: () => boolean;
 }
 
 /** Checked options, ready to open. Holding one costs no connection, file or timer. */
 export interface Output {
   readonly traits: SinkTraits;
-  open(limits: { connectTimeoutMs: number }): Sink;
+  open(limits: SinkLimits): Sink;
 }
 
 /** What sinks know of this installation. */

@@ -1,4 +1,6 @@
 /** Rewrites JSON token by token, so that digits, key order and escapes stay as they were sent. */
+import { runToEnd, type Steps } from '../fairness/steps.js';
+import { StepCounter, TextBuilder, rewriteInChunks } from './long-text.js';
 import { jsonTokens } from './tokens.js';
 
 // Without a cap, a deep list of short items would grow five hundredfold.
@@ -8,49 +10,62 @@ const lineBreak = (depth: number): string => '\n' + '  '.repeat(Math.min(depth, 
 const opens = (token: string): boolean => token === '{' || token === '[';
 const closes = (token: string): boolean => token === '}' || token === ']';
 
-export function indentJson(json: string): string {
-  let text = '';
+/** Throws `TextTooLong`. */
+export function* indentJson(json: string, maxLength: number): Steps<string> {
+  const text = new TextBuilder(maxLength);
+  const counter = new StepCounter();
   let depth = 0;
   let previous = '';
   for (const token of jsonTokens(json)) {
     if (closes(token)) {
       depth--;
-      if (!opens(previous)) text += lineBreak(depth);
+      if (!opens(previous)) text.add(lineBreak(depth));
     } else if (opens(previous) || previous === ',') {
-      text += lineBreak(depth);
+      text.add(lineBreak(depth));
     }
-    text += token === ':' ? ': ' : token;
+    text.add(token === ':' ? ': ' : token);
     if (opens(token)) depth++;
     previous = token;
+    if (counter.isDue(token.length)) yield;
   }
-  return text;
+  return text.toString();
 }
 
 /** Puts the keys at every depth in lower case, with `_` for `-`. */
 export function normalizeKeys(json: string): string {
-  let text = '';
-  let previous = '';
-  for (const token of jsonTokens(json)) {
-    text += token === ':' ? normalizeKey(previous) : previous;
-    previous = token;
-  }
-  return text + previous;
+  return runToEnd(normalizeKeysInSteps(json));
 }
 
-function normalizeKey(quoted: string): string {
+export function* normalizeKeysInSteps(json: string): Steps<string> {
+  const text = new TextBuilder();
+  const counter = new StepCounter();
+  let previous = '';
+  for (const token of jsonTokens(json)) {
+    text.add(token === ':' ? yield* normalizeKey(previous) : previous);
+    previous = token;
+    if (counter.isDue(token.length)) yield;
+  }
+  return text.toString() + previous;
+}
+
+const withUnderscores = (text: string): string => text.replaceAll('-', '_');
+
+function* normalizeKey(quoted: string): Steps<string> {
   const key = String(JSON.parse(quoted));
-  const normal = key.toLowerCase().replaceAll('-', '_');
+  const normal = yield* rewriteInChunks(key.toLowerCase(), withUnderscores);
   return normal === key ? quoted : JSON.stringify(normal);
 }
 
 /** Writes what is nested more than `most` levels deep as `{...}` or `[...]`. */
-export function toDepth(json: string, most: number): string {
-  let text = '';
+export function* toDepth(json: string, most: number): Steps<string> {
+  const text = new TextBuilder();
+  const counter = new StepCounter();
   let depth = 0;
   for (const token of jsonTokens(json)) {
-    if (token === '}' || token === ']') depth--;
-    if (depth <= most) text += token;
-    if ((token === '{' || token === '[') && depth++ === most) text += '...';
+    if (closes(token)) depth--;
+    if (depth <= most) text.add(token);
+    if (opens(token) && depth++ === most) text.add('...');
+    if (counter.isDue(token.length)) yield;
   }
-  return text;
+  return text.toString();
 }

@@ -1,20 +1,22 @@
 import {
   InvalidData,
   compileField,
-  jsonAt,
+  jsonAtInSteps,
   plainText,
+  rewriteInChunks,
   toDepth,
   type EdrEvent,
   type Field,
+  type Steps,
 } from '#core';
 import { LEVEL_COLORS } from '../colors.js';
-import { messageOf } from '../message.js';
+import { bodyMessage } from '../message.js';
 import { escapeControls, firstCharacters, safeText } from '../safe-text.js';
 import type { TemplateOptions } from './options.js';
 import type { WallClock } from './time.js';
 
 /** Safe text, or `undefined` for a field that is missing or `null`. */
-export type Value = (event: EdrEvent) => string | undefined;
+export type Value = (event: EdrEvent) => string | undefined | Steps<string | undefined>;
 
 /** The fields that a template can name. */
 export class Fields {
@@ -33,7 +35,7 @@ export class Fields {
       ['clock', (event) => wall.clock(event.timestamp)],
       ['level', (event) => event.verbosity],
       ['sev', (event) => event.verbosity.charAt(0).toUpperCase()],
-      ['message', (event) => this.safe(messageOf(event, this.show))],
+      ['message', (event) => this.message(event)],
       ['color', (event) => (colors ? LEVEL_COLORS[event.verbosity] : undefined)],
     ]);
   }
@@ -47,12 +49,7 @@ export class Fields {
     if (own) return own;
 
     const { name, read } = this.ofFilters(steps, path);
-    if (name === 'body') {
-      return ({ body }) => {
-        const json = jsonAt(body, keys);
-        return json === undefined || json === 'null' ? undefined : this.safe(this.show(json));
-      };
-    }
+    if (name === 'body') return ({ body }) => this.bodyField(body, keys);
     return (event) => {
       const value = read(event, undefined);
       if (value === undefined) return undefined;
@@ -70,15 +67,30 @@ export class Fields {
     }
   }
 
-  private readonly show = (json: string): string => {
+  private *message({ body, eventType, appName }: EdrEvent): Steps<string> {
+    const json = yield* bodyMessage(body);
+    return yield* this.safe(json === undefined ? (eventType ?? appName) : yield* this.show(json));
+  }
+
+  private *bodyField(body: string, keys: readonly string[]): Steps<string | undefined> {
+    const json = yield* jsonAtInSteps(body, keys);
+    if (json === undefined || json === 'null') return undefined;
+    return yield* this.safe(yield* this.show(json));
+  }
+
+  private *show(json: string): Steps<string> {
     if (json.startsWith('"')) return plainText(json);
     const { depth } = this.options;
-    return escapeControls(depth === undefined ? json : toDepth(json, depth));
-  };
-
-  private safe(text: string): string {
-    const { chars_limit: limit, single_line: singleLine = true } = this.options;
-    // A further line is indented, so that it cannot pass for the start of a record.
-    return safeText(limit ? firstCharacters(text, limit) : text, singleLine ? ', ' : '\n  ');
+    const shown = depth === undefined ? json : yield* toDepth(json, depth);
+    return yield* rewriteInChunks(shown, escapeControls);
   }
+
+  private safe(text: string): Steps<string> {
+    const { chars_limit: limit } = this.options;
+    return rewriteInChunks(limit ? firstCharacters(text, limit) : text, this.safeChunk);
+  }
+
+  /** A further line is indented, so that it cannot pass for the start of a record. */
+  private readonly safeChunk = (text: string): string =>
+    safeText(text, this.options.single_line === false ? '\n  ' : ', ');
 }

@@ -1,5 +1,5 @@
-import { errorMessage, type EdrEvent } from '#core';
-import { ABANDONED, DELIVERED, failed, rejected } from '../outcomes.js';
+import type { EdrEvent } from '#core';
+import { ABANDONED, DELIVERED, failed, failedWith, rejected } from '../outcomes.js';
 import type { Deadline, Outcome, Sink } from '../sink.js';
 import { Link, type Confirmation, type LinkSettings } from './link.js';
 import type { Message, MessageBuilder } from './message.js';
@@ -33,13 +33,24 @@ export class AmqpSink implements Sink {
         'result' in message ? message : this.outcomeOf(message, confirmations[index], link),
       );
     } catch (error) {
-      const failure = failed(errorMessage(error));
+      const failure = failedWith(error);
       return messages.map((message) => ('result' in message ? message : failure));
     }
   }
 
   async prepare(): Promise<void> {
     await this.currentLink().ready;
+  }
+
+  mustConnect(): boolean {
+    return !this.link || this.link.ended !== undefined;
+  }
+
+  async closeIdle(keep: number): Promise<void> {
+    if (keep > 0) return;
+    const { link } = this;
+    this.link = undefined;
+    await link?.close();
   }
 
   async close(): Promise<void> {

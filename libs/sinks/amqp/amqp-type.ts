@@ -3,6 +3,7 @@ import { createFormatter } from '#formatters';
 import schema from '#schemas/sinks/amqp.json' with { type: 'json' };
 import { LazySink } from '../lazy-sink.js';
 import { guardUrl } from '../network/guard.js';
+import { lazyImport } from '../shortage.js';
 import type { SinkType } from '../sink.js';
 import { readTls, type TlsOptions } from '../tls.js';
 import { readUrl } from '../url.js';
@@ -21,6 +22,7 @@ interface AmqpOptions {
 
 const readOptions = validator<AmqpOptions>(schema);
 const { properties } = schema;
+const loadSink = lazyImport(() => import('./amqp-sink.js'));
 
 export const amqpType: SinkType = {
   schema,
@@ -51,13 +53,14 @@ export const amqpType: SinkType = {
     const buildMessage = messageBuilder(formatter, routingKeyOf(routingKey), installationId);
     // Asked at each connection, because a source may be added after the backend.
     const durable = (): boolean => options.durable ?? !isKazooBroker?.(url);
+    const connections = { isShared: true, isSecure: url.protocol === 'amqps:' };
 
     return {
       // A few batches in flight hide the wait for confirms; more would only fill buffers.
-      traits: { maxBatch: 256, maxConcurrency: 4, prepares: true },
+      traits: { maxBatch: 256, maxConcurrency: 4, prepares: true, formatter, connections },
       open: ({ connectTimeoutMs }) =>
         new LazySink(async () => {
-          const { AmqpSink } = await import('./amqp-sink.js');
+          const { AmqpSink } = await loadSink();
           const settings = { url, lookup, tls, exchange, durable, connectTimeoutMs, clock };
           return new AmqpSink(buildMessage, requireRoute, settings);
         }),

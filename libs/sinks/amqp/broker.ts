@@ -1,12 +1,16 @@
 import type { LookupFunction } from 'node:net';
 import type { ChannelModel, ConfirmChannel } from 'amqplib';
 import { isRecord } from '#core';
+import { lazyImport } from '../shortage.js';
 import type { TlsSettings } from '../tls.js';
 import { credentialsOf } from '../url.js';
 import { AMQP_APP_ID } from './message.js';
 
 const NOT_FOUND = 404;
 const LOOPBACK_NAMES = ['localhost', '127.0.0.1', '[::1]'];
+
+// Loaded late, so that a service with no broker starts without it.
+const loadClient = lazyImport(() => import('amqplib'));
 
 /** The same text for all URLs of one virtual host, whoever logs in. */
 export function brokerOf({ protocol, hostname, port, pathname }: URL): string {
@@ -21,8 +25,7 @@ export async function connectBroker(
   { url, lookup, tls }: { url: URL; lookup?: LookupFunction; tls: TlsSettings },
   signal: AbortSignal,
 ): Promise<ChannelModel> {
-  // Loaded here, so that a service with no broker starts without it.
-  const { connect, credentials } = await import('amqplib');
+  const { connect, credentials } = await loadClient();
   signal.throwIfAborted();
   const login = credentialsOf(url);
   const socketOptions = {

@@ -44,7 +44,7 @@ export class Link {
     this.ready = this.open()
       .catch((error) => {
         this.end(errorMessage(error));
-        throw new Error(`cannot use the broker at ${url.host}: ${this.ended}`);
+        throw new Error(`cannot use the broker at ${url.host}: ${this.ended}`, { cause: error });
       })
       .finally(cancel);
   }

@@ -1,11 +1,8 @@
 import type { Writable } from 'node:stream';
 import { errorMessage, type EdrEvent } from '#core';
-import { escapeControls, type Formatter } from '#formatters';
+import type { Formatter } from '#formatters';
 import { ABANDONED, DELIVERED, failed, formatOrReject } from '../outcomes.js';
 import type { Deadline, Outcome, Sink } from '../sink.js';
-
-// JSON may hold these as they are, and a terminal obeys them.
-const C1_CONTROLS = /[\u007f-\u009f]/g;
 
 // The write's callback has the error. With no listener, a closed pipe would end the process.
 const ignore = (): void => undefined;
@@ -44,7 +41,7 @@ export class ConsoleSink implements Sink {
   private async write(lines: string[]): Promise<Outcome> {
     if (this.isClosed) return failed('the backend is closed');
     try {
-      const text = lines.map((line) => `${line.replace(C1_CONTROLS, escapeControls)}\n`).join('');
+      const text = lines.map((line) => `${line}\n`).join('');
       await new Promise<void>((resolve, reject) => {
         this.stream.write(text, (error) => (error ? reject(error) : resolve()));
       });

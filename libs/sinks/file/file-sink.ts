@@ -1,6 +1,6 @@
 import { errorMessage, type EdrEvent } from '#core';
 import type { Formatter } from '#formatters';
-import { ABANDONED, DELIVERED, failed, formatOrReject } from '../outcomes.js';
+import { ABANDONED, DELIVERED, failed, failedWith, formatOrReject } from '../outcomes.js';
 import type { Deadline, Outcome, Sink } from '../sink.js';
 import { LineFile } from './line-file.js';
 import type { Location } from './location.js';
@@ -38,7 +38,7 @@ export class FileSink implements Sink {
         if (taken === 0) file = await this.rotate(file, this.rotation);
       }
       return DELIVERED;
-    }).catch((error) => failed(errorMessage(error)));
+    }).catch((error) => failedWith(error));
 
     // Lines that were synced before a rotation failed are not written again.
     let line = 0;

@@ -35,7 +35,13 @@ export const fileType: SinkType = {
     }
     const rotation = rotate && within('rotate', () => new Rotation(rotate, environment));
     return {
-      traits: { maxBatch: LINES_PER_SYNC, ordered: true, prepares: true, node: options.node },
+      traits: {
+        maxBatch: LINES_PER_SYNC,
+        ordered: true,
+        prepares: true,
+        node: options.node,
+        formatter,
+      },
       open: () => new FileSink(location, formatter, rotation),
     };
   },

@@ -1,18 +1,21 @@
 import { randomBytes } from 'node:crypto';
-import { deflateSync, gzipSync } from 'node:zlib';
+import { promisify } from 'node:util';
+import { deflate, deflateSync, gzip, gzipSync } from 'node:zlib';
 import { rejected } from '../outcomes.js';
-import type { Framing } from '../socket/socket-sink.js';
+import type { Framed, Framing } from '../socket/socket-sink.js';
 
 const CHUNK_MAGIC = Buffer.of(0x1e, 0x0f);
 const MESSAGE_ID_BYTES = 8;
 /** The magic, the message's id, the chunk's number and the count of chunks. */
 const CHUNK_HEADER_BYTES = CHUNK_MAGIC.length + MESSAGE_ID_BYTES + 2;
 const MOST_CHUNKS = 128;
+/** A longer record is compressed off the main thread. */
+const MAX_DIRECT_LENGTH = 4096;
 
 const ENCODERS = {
-  none: (record: string): Buffer => Buffer.from(record),
-  gzip: gzipSync,
-  zlib: deflateSync,
+  none: { direct: (record: string): Buffer => Buffer.from(record), inBackground: undefined },
+  gzip: { direct: gzipSync, inBackground: promisify(gzip) },
+  zlib: { direct: deflateSync, inBackground: promisify(deflate) },
 };
 
 export type Compression = keyof typeof ENCODERS;
@@ -25,8 +28,8 @@ export const zeroTerminated: Framing = (record) =>
 /** No datagram is larger than `chunkSize`, its header included. */
 export function chunked(compression: Compression, chunkSize: number): Framing {
   const room = chunkSize - CHUNK_HEADER_BYTES;
-  return (record) => {
-    const message = ENCODERS[compression](record);
+  const { direct, inBackground } = ENCODERS[compression];
+  const split = (message: Buffer): Framed => {
     if (message.length <= chunkSize) return [message];
     const count = Math.ceil(message.length / room);
     if (count > MOST_CHUNKS) {
@@ -41,4 +44,8 @@ export function chunked(compression: Compression, chunkSize: number): Framing {
       return Buffer.concat([CHUNK_MAGIC, id, Buffer.of(index, count), part]);
     });
   };
+  return (record) =>
+    inBackground && record.length > MAX_DIRECT_LENGTH
+      ? inBackground(record).then(split)
+      : split(direct(record));
 }

@@ -10,6 +10,9 @@ interface GelfOptions extends SocketOptions {
   chunk_size?: number;
 }
 
+/** Short records are compressed on the main thread, a batch at a time. */
+const COMPRESSED_PER_WRITE = 32;
+
 const readOptions = validator<GelfOptions>(schema);
 const { properties } = schema;
 
@@ -30,6 +33,7 @@ export const gelfType: SinkType = {
       createFormatter({ type: 'gelf', ...options.formatter }),
     );
     const framing = isUdp ? chunked(compression, chunkSize) : zeroTerminated;
-    return socketOutput(endpoint, formatter, framing, environment.clock);
+    const maxBatch = compression === 'none' ? undefined : COMPRESSED_PER_WRITE;
+    return socketOutput(endpoint, formatter, framing, environment.clock, maxBatch);
   },
 };

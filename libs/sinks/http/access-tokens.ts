@@ -43,6 +43,10 @@ export class AccessTokens {
     if (this.token?.value === value) this.token = undefined;
   }
 
+  closeIdle(): void {
+    this.transport.closeIdle(0);
+  }
+
   close(): void {
     this.transport.close();
   }

@@ -44,6 +44,10 @@ export class Connection {
     });
   }
 
+  get isOpen(): boolean {
+    return this.socket?.destroyed === false;
+  }
+
   dispatch(request: HttpRequest, handler: Dispatcher.DispatchHandler): void {
     this.client.dispatch(request, handler);
   }

@@ -2,6 +2,7 @@ import { InvalidData, within } from '#core';
 import type { Formatter } from '#formatters';
 import { LazySink } from '../lazy-sink.js';
 import { guardUrl } from '../network/guard.js';
+import { lazyImport } from '../shortage.js';
 import type { Output, SinkEnvironment, Usage } from '../sink.js';
 import { readTls, type TlsOptions } from '../tls.js';
 import { credentialsOf } from '../url.js';
@@ -11,6 +12,8 @@ import { TOKEN_URL_PATH, readOAuth2, type OAuth2Options } from './oauth2.js';
 import { requestBuilder, type RequestSettings } from './request.js';
 import { generateSecret, readSecret, type SignatureKind } from './secrets.js';
 import { signer } from './signing.js';
+
+const loadSink = lazyImport(() => import('./http-sink.js'));
 
 /** What an http backend and a webhook spell alike. */
 export interface SharedOptions {
@@ -80,12 +83,18 @@ export function httpOutput(
       batchWaitMs: batching?.waitMs,
       maxConcurrency: endpoint.maxConcurrency,
       timeoutMs: endpoint.timeoutMs,
+      formatter,
+      connections: {
+        isShared: false,
+        isSecure: url.protocol === 'https:',
+        hasAuxiliary: grant !== undefined,
+      },
     },
     open: (limits) =>
       new LazySink(async () => {
-        const { HttpSink } = await import('./http-sink.js');
+        const { HttpSink } = await loadSink();
         const connectTimeoutMs = endpoint.connectTimeoutMs ?? limits.connectTimeoutMs;
-        return new HttpSink({ ...settings, connectTimeoutMs });
+        return new HttpSink({ ...settings, ...limits, connectTimeoutMs });
       }),
   };
 }

@@ -1,6 +1,6 @@
 import type { Clock, EdrEvent } from '#core';
 import type { Formatter } from '#formatters';
-import { failed, formatOrReject } from '../outcomes.js';
+import { failedWith, formatOrReject } from '../outcomes.js';
 import type { Deadline, Outcome, Sink } from '../sink.js';
 import { AccessTokens } from './access-tokens.js';
 import { describeFailure, outcomeOf, type HttpAnswer } from './answer.js';
@@ -37,6 +37,16 @@ export class HttpSink implements Sink {
     if (batching) return this.sendTogether(events, batching, deadline);
     const only = events.length === 1 ? events[0] : undefined;
     return only ? this.sendOne(only, deadline) : this.sendInTurn(events, deadline);
+  }
+
+  mustConnect(): boolean {
+    return this.transport.mustConnect();
+  }
+
+  closeIdle(keep: number): Promise<void> {
+    this.transport.closeIdle(keep);
+    this.tokens?.closeIdle();
+    return Promise.resolve();
   }
 
   close(): Promise<void> {
@@ -81,7 +91,7 @@ export class HttpSink implements Sink {
     try {
       shared = outcomeOf(await this.request(batching.pack(members), deadline), this.clock.now());
     } catch (error) {
-      shared = failed(describeFailure(error));
+      shared = failedWith(error, describeFailure(error));
     }
     return rejections.map((rejection) => rejection ?? shared);
   }
@@ -89,12 +99,21 @@ export class HttpSink implements Sink {
   private request(parcel: Parcel, deadline: Deadline): Promise<HttpAnswer> {
     const { tokens } = this;
     if (!tokens) {
-      return this.transport.send(this.settings.buildRequest(parcel, this.clock.now()), deadline);
+      const request = this.settings.buildRequest(parcel, this.clock.now());
+      if (request instanceof Promise) return this.sendWhenSigned(request, deadline);
+      return this.transport.send(request, deadline);
     }
     // A token can be revoked before its time, which one new token mends.
     return this.requestWithToken(parcel, tokens, deadline).then((answer) =>
       answer.statusCode === UNAUTHORIZED ? this.requestWithToken(parcel, tokens, deadline) : answer,
     );
+  }
+
+  private async sendWhenSigned(
+    request: Promise<HttpRequest>,
+    deadline: Deadline,
+  ): Promise<HttpAnswer> {
+    return this.transport.send(await request, deadline);
   }
 
   private async requestWithToken(
@@ -103,7 +122,7 @@ export class HttpSink implements Sink {
     deadline: Deadline,
   ): Promise<HttpAnswer> {
     const token = await tokens.get(deadline);
-    const request = this.settings.buildRequest(parcel, this.clock.now());
+    const request = await this.settings.buildRequest(parcel, this.clock.now());
     request.headers.push('authorization', `Bearer ${token}`);
     const answer = await this.transport.send(request, deadline);
     if (answer.statusCode === UNAUTHORIZED) tokens.forget(token);
@@ -116,5 +135,5 @@ export class HttpSink implements Sink {
 }
 
 function unanswered(error: unknown): Outcome[] {
-  return [failed(describeFailure(error))];
+  return [failedWith(error, describeFailure(error))];
 }

@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { TextTooLong, runToEnd } from '#core';
 import { dataAdder } from './custom-data.js';
 import { formData } from './form-data.js';
 
@@ -12,12 +13,12 @@ test.each([
   ['{"n":null,"s":"null","o":{},"l":[],"":{"":":"}}', 'n=&s=null&[]=%3A'],
   ['{"a[b]":"x&y=\\u00e9 \\n\\ud800"}', 'a%5Bb%5D=x%26y%3D%C3%A9+%0A%EF%BF%BD'],
 ])('%s as form data is %s', (json, form) => {
-  expect(formData(json, Infinity)).toBe(form);
+  expect(runToEnd(formData(json, Infinity))).toBe(form);
 });
 
 test('any keys and values read back from a query that a URL parser leaves alone', () => {
   const survives = fc.property(fc.dictionary(text, text, { minKeys: 1 }), (fields) => {
-    const form = formData(JSON.stringify(fields), Infinity);
+    const form = runToEnd(formData(JSON.stringify(fields), Infinity));
     const url = new URL(`http://hooks.test/?${form}`);
     expect(url.search).toBe(`?${form}`);
     expect([...url.searchParams]).toEqual(Object.entries(fields));
@@ -27,7 +28,7 @@ test('any keys and values read back from a query that a URL parser leaves alone'
 
 test('form data stops at its limit, however much the nesting would multiply', () => {
   const json = JSON.stringify({ ['k'.repeat(400_000)]: Array(200_000).fill(1) });
-  expect(formData(json, 1 << 24)).toBeUndefined();
+  expect(() => runToEnd(formData(json, 1 << 24))).toThrow(TextTooLong);
 });
 
 test.each([
@@ -35,14 +36,14 @@ test.each([
   ['{"9":1.10,"1":{"k":0}}', '{"9":1.10,"1":{"k":0},"k":2}'],
   ['{"k":[1,{"a":","}],"b":"k","\\u006b":0}', '{"b":"k","k":2}'],
 ])('custom data turns %s into %s', (json, merged) => {
-  expect(dataAdder([['k', 2]])(json)).toBe(merged);
+  expect(runToEnd(dataAdder({ k: 2 })(json))).toBe(merged);
 });
 
 test('custom data wins over any body', () => {
   const object = fc.dictionary(fc.constantFrom('a', 'b', '"', ',', ''), fc.jsonValue());
   const wins = fc.property(object, object, (body, data) => {
     fc.pre(Object.keys(data).length > 0);
-    const merged = dataAdder(Object.entries(data))(JSON.stringify(body));
+    const merged = runToEnd(dataAdder(data)(JSON.stringify(body)));
     expect(JSON.parse(merged)).toEqual(JSON.parse(JSON.stringify({ ...body, ...data })));
   });
   fc.assert(wins, { seed: 1 });

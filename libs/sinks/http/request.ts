@@ -27,7 +27,7 @@ export interface RequestSettings {
 }
 
 /** Makes a signed request. `now` is Unix milliseconds. */
-export type RequestBuilder = (parcel: Parcel, now: number) => HttpRequest;
+export type RequestBuilder = (parcel: Parcel, now: number) => HttpRequest | Promise<HttpRequest>;
 
 const TRACEPARENT = /^[0-9a-f-]+$/;
 
@@ -51,13 +51,21 @@ export function requestBuilder(settings: RequestSettings): RequestBuilder {
     headers.push('webhook-id', id, 'webhook-timestamp', timestamp);
     if (method === 'GET') {
       const query = ownQuery && payload ? `${ownQuery}&${payload}` : ownQuery + payload;
-      headers.push('webhook-signature', sign(id, timestamp, query, now));
-      return { method, path: query ? `${pathname}?${query}` : pathname, headers };
+      const request = { method, path: query ? `${pathname}?${query}` : pathname, headers };
+      return signed(request, sign(id, timestamp, query, now));
     }
     const body = Buffer.from(payload);
-    headers.push('webhook-signature', sign(id, timestamp, body, now));
-    return { method, path, headers, body };
+    return signed({ method, path, headers, body }, sign(id, timestamp, body, now));
   };
+}
+
+function signed(
+  request: HttpRequest,
+  signature: string | Promise<string>,
+): HttpRequest | Promise<HttpRequest> {
+  if (typeof signature !== 'string') return signature.then(signed.bind(undefined, request));
+  request.headers.push('webhook-signature', signature);
+  return request;
 }
 
 export function basicAuthorization(username: string, password: string): string {

@@ -1,17 +1,25 @@
 /** Signatures as the Standard Webhooks specification defines them. */
-import { createHmac, sign, timingSafeEqual, verify } from 'node:crypto';
+import { createHmac, sign, subtle, timingSafeEqual, verify } from 'node:crypto';
+import { promisify } from 'node:util';
 import { errorMessage } from '#core';
 import type { Usage } from '../sink.js';
 import { readPublicKey, readSecret, type SigningKey } from './secrets.js';
 
 const TOLERANCE_S = 5 * 60;
+/** A longer payload is signed off the main thread. */
+const MAX_DIRECT_BYTES = 1280 * 1024;
 
 export const SIGNATURE_HEADERS = ['webhook-id', 'webhook-timestamp', 'webhook-signature'] as const;
 
 type Content = Uint8Array | string;
 
 /** Gives the value of `webhook-signature`. `now` is Unix milliseconds. */
-export type Signer = (id: string, timestamp: string, payload: Content, now: number) => string;
+export type Signer = (
+  id: string,
+  timestamp: string,
+  payload: Content,
+  now: number,
+) => string | Promise<string>;
 
 export type Verdict = { valid: true } | { valid: false; reason: string };
 
@@ -20,6 +28,10 @@ export function signer(key: SigningKey, retiring?: Usage['retiring']): Signer {
   const old = retiring && { key: readSecret(retiring.secret), until: retiring.until };
   return (id, timestamp, payload, now) => {
     const start = `${id}.${timestamp}.`;
+    if (payload.length > MAX_DIRECT_BYTES) {
+      const keys = old && now < old.until ? [key, old.key] : [key];
+      return signInBackground(keys, joined(start, payload));
+    }
     const signature = signWith(key, start, payload);
     return old && now < old.until ? `${signature} ${signWith(old.key, start, payload)}` : signature;
   };
@@ -70,7 +82,22 @@ function signWith({ kind, key }: SigningKey, start: string, payload: Content): s
     : `v1a,${sign(null, joined(start, payload), key).toString('base64')}`;
 }
 
-function joined(start: string, payload: Content): Buffer {
+async function signInBackground(keys: SigningKey[], content: Buffer<ArrayBuffer>): Promise<string> {
+  const signatures: string[] = [];
+  for (const { kind, key } of keys) {
+    if (kind === 'hmac') {
+      const algorithm = { name: 'HMAC', hash: 'SHA-256' };
+      const secret = await subtle.importKey('raw', key.export(), algorithm, false, ['sign']);
+      const digest = Buffer.from(await subtle.sign(algorithm, secret, content));
+      signatures.push(`v1,${digest.toString('base64')}`);
+    } else {
+      signatures.push(`v1a,${(await promisify(sign)(null, content, key)).toString('base64')}`);
+    }
+  }
+  return signatures.join(' ');
+}
+
+function joined(start: string, payload: Content): Buffer<ArrayBuffer> {
   const bytes = typeof payload === 'string' ? Buffer.from(payload) : payload;
   return Buffer.concat([Buffer.from(start), bytes]);
 }

@@ -1,8 +1,8 @@
 import type { LookupFunction } from 'node:net';
-import { createSecureContext } from 'node:tls';
+import { createSecureContext, type SecureContext } from 'node:tls';
 import { buildConnector } from 'undici';
 import type { Clock } from '#core';
-import type { Deadline } from '../sink.js';
+import type { Deadline, SinkLimits } from '../sink.js';
 import type { TlsSettings } from '../tls.js';
 import type { HttpAnswer } from './answer.js';
 import { Connection } from './connection.js';
@@ -11,15 +11,22 @@ import type { HttpRequest } from './request.js';
 
 const MOST_DRAINING = 64;
 
+let defaultContext: SecureContext | undefined;
+
+/** A context takes time and memory, so sinks with no certificates of their own share one. */
+function secureContextOf(tls: TlsSettings): SecureContext {
+  if (tls.ca !== undefined || tls.cert !== undefined) return createSecureContext(tls);
+  return (defaultContext ??= createSecureContext());
+}
+
 export interface Target {
   url: URL;
   /** The network guard, if it applies. */
   lookup: LookupFunction | undefined;
 }
 
-export interface TransportSettings extends Target {
+export interface TransportSettings extends Target, SinkLimits {
   tls: TlsSettings;
-  connectTimeoutMs: number;
   clock: Clock;
 }
 
@@ -34,6 +41,8 @@ export class Transport implements Connections {
   private readonly idle: Connection[] = [];
   private readonly draining = new Set<Connection>();
   private readonly connector: buildConnector.connector;
+  /** How many connections the engine has allowed for draining. */
+  private drainRoom = 0;
   private isClosed = false;
 
   constructor(private readonly settings: TransportSettings) {
@@ -43,7 +52,7 @@ export class Transport implements Connections {
       timeout: 0,
       lookup,
       rejectUnauthorized: tls.rejectUnauthorized,
-      secureContext: url.protocol === 'https:' ? createSecureContext(tls) : undefined,
+      secureContext: url.protocol === 'https:' ? secureContextOf(tls) : undefined,
     });
   }
 
@@ -55,6 +64,17 @@ export class Transport implements Connections {
       exchange.start();
       deadline.onExpiry(() => exchange.abandon());
     });
+  }
+
+  mustConnect(): boolean {
+    return this.idle.at(-1)?.isOpen !== true;
+  }
+
+  closeIdle(keep: number): void {
+    this.drainRoom = 0;
+    for (const connection of this.draining) this.discard(connection);
+    const excess = Math.max(0, this.all.size - keep);
+    for (const connection of this.idle.splice(0, excess)) this.discard(connection);
   }
 
   take(): Connection {
@@ -69,7 +89,7 @@ export class Transport implements Connections {
 
   giveBack(connection: Connection): void {
     this.draining.delete(connection);
-    this.idle.push(connection);
+    if (this.all.has(connection)) this.idle.push(connection);
   }
 
   discard(connection: Connection): void {
@@ -80,7 +100,11 @@ export class Transport implements Connections {
   }
 
   mayDrain(connection: Connection): boolean {
-    if (this.draining.size >= MOST_DRAINING) return false;
+    if (this.draining.size >= this.drainRoom) {
+      if (this.drainRoom >= MOST_DRAINING) return false;
+      if (this.settings.requestConnection?.() === false) return false;
+      this.drainRoom++;
+    }
     this.draining.add(connection);
     return true;
   }

@@ -1,12 +1,11 @@
-import { InvalidData, within } from '#core';
-import { createFormatter, type Formatter } from '#formatters';
+import { InvalidData, TextTooLong, within } from '#core';
+import { createFormatter, formatInSteps, steppedFormatter, type Formatter } from '#formatters';
 import { isJsonType } from './batch.js';
 import { dataAdder } from './custom-data.js';
 import { FORM_TYPE, formData } from './form-data.js';
 
 /** Of path and query together. Common servers refuse a request line past 8 KiB. */
 const LONGEST_TARGET_BYTES = 8000;
-const LARGEST_FORM_BYTES = 16 * 1024 * 1024;
 
 /** For these hooks, the keys of `SELECTORS` in `custom_data` choose events and are not sent. */
 export const SELECTING_HOOKS = ['object', 'notifications'];
@@ -35,33 +34,38 @@ export function webhookFormatter(fields: PayloadFields, url: URL): Formatter {
       throw InvalidData.at('formatter', 'conflict', 'must write JSON when http_verb is get');
     }
     const room = LONGEST_TARGET_BYTES - `${url.pathname}${url.search}&`.length;
-    const excess = `it is too large for a URL of ${LONGEST_TARGET_BYTES} bytes; use post or put`;
-    return asForm(formatter, room, excess);
+    return asQuery(formatter, room);
   }
-  if (hasFormatter || fields.format === 'json') return formatter;
-  const excess = `as form data it is larger than ${LARGEST_FORM_BYTES} bytes; use the json format`;
-  return asForm(formatter, LARGEST_FORM_BYTES, excess);
+  return hasFormatter || fields.format === 'json' ? formatter : asForm(formatter);
 }
 
 function withCustomData(formatter: Formatter, fields: PayloadFields): Formatter {
   const { hook = [], custom_data: customData = {} } = fields;
   const selects = [hook].flat().some((name) => SELECTING_HOOKS.includes(name));
-  const data = Object.entries(customData).filter(([key]) => !(selects && SELECTORS.includes(key)));
-  if (data.length === 0) return formatter;
-  const addData = dataAdder(data);
-  return {
-    contentType: formatter.contentType,
-    format: (event) => formatter.format({ ...event, body: addData(event.body) }),
-  };
+  const omittedKeys = selects ? SELECTORS : [];
+  if (Object.keys(customData).every((key) => omittedKeys.includes(key))) return formatter;
+  const addData = dataAdder(customData, omittedKeys);
+  return steppedFormatter(formatter.contentType, function* (event, maxLength) {
+    const body = yield* addData(event.body);
+    return yield* formatInSteps(formatter, { ...event, body }, maxLength);
+  });
 }
 
-function asForm(json: Formatter, limit: number, excess: string): Formatter {
-  return {
-    contentType: FORM_TYPE,
-    format(event) {
-      const form = formData(json.format(event), limit);
-      if (form === undefined) throw new Error(excess);
-      return form;
-    },
-  };
+function asForm(json: Formatter): Formatter {
+  return steppedFormatter(FORM_TYPE, function* (event, maxLength) {
+    return yield* formData(yield* formatInSteps(json, event, maxLength), maxLength);
+  });
+}
+
+function asQuery(json: Formatter, room: number): Formatter {
+  return steppedFormatter(FORM_TYPE, function* (event, maxLength) {
+    const text = yield* formatInSteps(json, event, maxLength);
+    try {
+      return yield* formData(text, room);
+    } catch (error) {
+      if (!(error instanceof TextTooLong)) throw error;
+      const message = `it is too large for a URL of ${LONGEST_TARGET_BYTES} bytes; use post or put`;
+      throw new Error(message, { cause: error });
+    }
+  });
 }

@@ -47,10 +47,12 @@ export function socketOutput(
   formatter: Formatter,
   framing: Framing,
   clock: Clock,
+  maxBatch = RECORDS_PER_WRITE,
 ): Output {
+  const connections = { isShared: true, isSecure: endpoint.transport === 'tls' };
   return {
     // There is one socket and no answer to wait for, so a second attempt would only fill buffers.
-    traits: { maxBatch: RECORDS_PER_WRITE, maxConcurrency: 1, prepares: true },
+    traits: { maxBatch, maxConcurrency: 1, prepares: true, formatter, connections },
     open: ({ connectTimeoutMs }) =>
       new SocketSink({ endpoint, clock, connectTimeoutMs }, formatter, framing),
   };

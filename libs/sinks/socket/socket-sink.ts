@@ -1,6 +1,6 @@
 import { errorMessage, type EdrEvent } from '#core';
 import type { Formatter } from '#formatters';
-import { ABANDONED, DELIVERED, failed, formatOrReject, rejected } from '../outcomes.js';
+import { ABANDONED, DELIVERED, failed, failedWith, formatOrReject, rejected } from '../outcomes.js';
 import type { Deadline, Outcome, Rejected, Sink } from '../sink.js';
 import { Connection, type ConnectionSettings } from './connection.js';
 
@@ -9,7 +9,9 @@ const LONGEST_PAUSE_MS = 2000;
 const CLOSED = 'the backend is closed';
 
 /** What goes on the wire for one record. Over UDP, each packet is a datagram. */
-export type Framing = (record: string, event: EdrEvent) => Buffer[] | Rejected;
+export type Framing = (record: string, event: EdrEvent) => Framed | Promise<Framed>;
+
+export type Framed = Buffer[] | Rejected;
 
 /** Sends records to a collector that never answers. */
 export class SocketSink implements Sink {
@@ -25,14 +27,39 @@ export class SocketSink implements Sink {
   ) {}
 
   async send(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]> {
-    const messages = events.map((event) => this.packetsOf(event));
+    let isAbandoned = false;
+    deadline.onExpiry(() => (isAbandoned = true));
+    const messages: Framed[] = [];
+    for (const event of events) {
+      const record = formatOrReject(this.formatter, event);
+      let message = typeof record === 'string' ? this.frame(record, event) : record;
+      if (message instanceof Promise) message = await message;
+      if (!Array.isArray(message) && this.formatter.substitute) {
+        message = await this.frame(this.formatter.substitute(event), event);
+      }
+      messages.push(message);
+    }
     const packets = messages.flatMap((message) => (Array.isArray(message) ? message : []));
-    const outcome = packets.length > 0 ? await this.write(packets, deadline) : DELIVERED;
+    const failure = isAbandoned ? failed(ABANDONED) : undefined;
+    const outcome =
+      failure ?? (packets.length > 0 ? await this.write(packets, deadline) : DELIVERED);
     return messages.map((message) => (Array.isArray(message) ? outcome : message));
   }
 
   prepare(): Promise<void> {
     return this.withConnection((connection) => connection.opened());
+  }
+
+  mustConnect(): boolean {
+    return !this.connection || this.connection.error !== undefined;
+  }
+
+  closeIdle(keep: number): Promise<void> {
+    if (keep === 0 && !this.mustConnect()) {
+      this.connection?.end(new Error(CLOSED));
+      this.connection = undefined;
+    }
+    return Promise.resolve();
   }
 
   close(): Promise<void> {
@@ -41,14 +68,12 @@ export class SocketSink implements Sink {
     return Promise.resolve();
   }
 
-  private packetsOf(event: EdrEvent): Buffer[] | Rejected {
-    const record = formatOrReject(this.formatter, event);
+  private frame(record: string, event: EdrEvent): Framed | Promise<Framed> {
     try {
-      const packets = typeof record === 'string' ? this.framing(record, event) : record;
-      if (Array.isArray(packets) || !this.formatter.substitute) return packets;
-      return this.framing(this.formatter.substitute(event), event);
+      const framed = this.framing(record, event);
+      return framed instanceof Promise ? framed.catch(unframeable) : framed;
     } catch (error) {
-      return rejected(`the event cannot be framed: ${errorMessage(error)}`);
+      return unframeable(error);
     }
   }
 
@@ -60,7 +85,7 @@ export class SocketSink implements Sink {
       await connection.write(packets).finally(() => (isOver = true));
     }).then(
       () => DELIVERED,
-      (error) => failed(errorMessage(error)),
+      (error) => failedWith(error),
     );
   }
 
@@ -85,4 +110,8 @@ export class SocketSink implements Sink {
     const waitedMs = Math.max(this.settings.clock.now() - this.failedAt, 0);
     return (this.connection = new Connection(this.settings, this.pauseMs - waitedMs));
   }
+}
+
+function unframeable(error: unknown): Rejected {
+  return rejected(`the event cannot be framed: ${errorMessage(error)}`);
 }

@@ -18,7 +18,7 @@ test('the engine is told how to gather a batch', () => {
     batchWaitMs: 0,
   });
   expect(traitsOf({})).toMatchObject({ maxBatch: 100, batchWaitMs: 1000 });
-  expect(traitsOf()).toEqual({ maxBatch: 1 });
+  expect(traitsOf()).toMatchObject({ maxBatch: 1, batchWaitMs: undefined });
 });
 
 test.each([
