@@ -7,6 +7,7 @@ import { Sealer, reseal, type Replica, type Store } from '#store';
 import { refuseUnfinishedRestore } from './backup/backups.js';
 import { openStore } from './open-store.js';
 import type { RuntimeSettings } from './settings.js';
+import { socketCapacities } from './socket-capacities.js';
 import { openAccess } from './wiring/access.js';
 import { openBase } from './wiring/base.js';
 import { openInflow } from './wiring/inflow.js';
@@ -37,7 +38,7 @@ export async function openRuntime(
   logger: Logger,
   clock: Clock,
 ): Promise<Runtime> {
-  const resources = new NodeResources(clock);
+  const resources = new NodeResources(clock, socketCapacities(settings.maxConnections));
   const store = await openStore(settings, logger, clock, resources);
   try {
     await refuseUnfinishedRestore(store);

@@ -118,6 +118,12 @@ export const SETTINGS: readonly Setting[] = [
     description: 'how long a client may take to send its whole request',
   },
   {
+    name: 'EDR_MAX_CONNECTIONS',
+    flag: '--max-connections <count>',
+    description:
+      'the most connections to receivers at once; if not given, 4096 or half the open-file limit, whichever is less',
+  },
+  {
     name: 'EDR_LOG_LEVEL',
     flag: '--log-level <level>',
     default: 'info',

@@ -34,6 +34,7 @@ export interface Settings {
   configFile?: string;
   trustProxy: boolean | string[];
   requestTimeoutMs: number;
+  maxConnections?: number;
   logLevel: string;
 }
 
@@ -105,6 +106,7 @@ export function readSettings(values: SettingValues): Settings {
     configFile: text('EDR_CONFIG') ? resolve(text('EDR_CONFIG')) : undefined,
     trustProxy: proxies === 'true' || (proxies !== 'false' && listOf(proxies)),
     requestTimeoutMs: integer('EDR_REQUEST_TIMEOUT_MS', 100, 3_600_000),
+    maxConnections: integer('EDR_MAX_CONNECTIONS', 16, 1_000_000) || undefined,
     logLevel: checked(
       'EDR_LOG_LEVEL',
       (value) => LOG_LEVELS.includes(value.toLowerCase()),

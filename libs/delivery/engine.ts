@@ -1,16 +1,19 @@
-import { atMost, errorMessage, type Cancel } from '#core';
+import { FairBudget, OPERATOR, atMost, errorMessage, type Cancel } from '#core';
 import { ATTEMPTS_PREFIX } from './attempts.js';
 import type { DestinationControl } from './control.js';
 import type { Destination, Destinations } from './destination.js';
 import type { HealthBoard } from './health/health-board.js';
 import { afterNewOutput, enabledByHand } from './health/health.js';
 import type { LaneContext } from './lane/context.js';
-import { Lane, isOrdered } from './lane/lane.js';
+import { KeyQueue } from './lane/key-queue.js';
+import { Lane, isOrdered, mayFindWork } from './lane/lane.js';
 import { unroutedCounter } from './lane/ledger.js';
 import { Traffic } from './lane/traffic.js';
 
 /** How long the answer to a save waits for the output to be set up. */
 const PREPARE_WAIT_MS = 2000;
+/** Purges, and other calls that go through a whole lane, that may run at once. */
+const MAX_CHORES = 16;
 
 export interface EngineContext extends LaneContext {
   destinations: Destinations;
@@ -24,27 +27,46 @@ export class Engine implements DestinationControl {
   private readonly preparing = new Map<string, Promise<void>>();
   private readonly chores = new Set<Promise<void>>();
   private readonly traffic = new Traffic();
+  private readonly choreSlots: FairBudget;
+  private readonly woken: KeyQueue;
+  private readonly changed: KeyQueue;
+  private readonly unprepared: KeyQueue;
   private subscriptions: Cancel[] = [];
+  private isStopped = false;
 
-  constructor(private readonly context: EngineContext) {}
+  constructor(private readonly context: EngineContext) {
+    const { resources, destinations, clock, logger } = context;
+    const tenantOf = (key: string): string =>
+      (this.known.get(key) ?? destinations.get(key))?.tenantId ?? OPERATOR;
+    const queue = (handle: (key: string) => void): KeyQueue =>
+      new KeyQueue(resources.scheduler, tenantOf, handle, (error) =>
+        logger.error({ error: errorMessage(error) }, 'could not update a destination'),
+      );
+    this.woken = queue((key) => this.wake(key));
+    this.changed = queue((key) => this.follow(key));
+    this.unprepared = queue((key) => this.prepare(key));
+    this.choreSlots = new FairBudget('store_reads', MAX_CHORES, resources.usage, clock);
+  }
 
   start(): void {
     const { store, destinations, health } = this.context;
-    for (const destination of destinations.all()) {
-      this.known.set(destination.key, destination);
-      this.prepare(destination);
-      // Its lane has a failure count to forget, even if it has no work.
-      if (health.current(destination.key).failureCount > 0) this.wake(destination.key);
-    }
+    const all = [...destinations.all()];
+    for (const destination of all) this.known.set(destination.key, destination);
+    const keys = all.map(({ key }) => key);
+    this.unprepared.add(keys);
+    // Their lanes have a failure count to forget, even if they have no work.
+    this.woken.add(keys.filter((key) => health.current(key).failureCount > 0));
     this.subscriptions = [
-      destinations.onChange((keys) => keys.forEach((key) => this.follow(key))),
-      store.outbox.onWork((keys) => keys.forEach((key) => this.wake(key))),
+      destinations.onChange((changed) => this.changed.add(changed)),
+      store.outbox.onWork((woken) => this.woken.add(woken)),
       health.onChange((key) => this.wake(key)),
     ];
   }
 
   async stop(): Promise<void> {
     for (const cancel of this.subscriptions.splice(0)) cancel();
+    this.isStopped = true;
+    this.changed.clear();
     this.known.clear();
     await Promise.all([...[...this.lanes.values()].map((lane) => lane.stop()), ...this.chores]);
   }
@@ -69,21 +91,28 @@ export class Engine implements DestinationControl {
   }
 
   async prepared(key: string): Promise<void> {
+    this.changed.hurry(key);
     const preparing = this.preparing.get(key);
     if (preparing) await atMost(this.context.clock, PREPARE_WAIT_MS, preparing);
   }
 
   /** Removes all that the store holds for a deleted destination. It may be repeated. */
-  async purge(key: string): Promise<void> {
+  async purge(key: string, tenantId = OPERATOR): Promise<void> {
     const { store, health } = this.context;
     const lane = this.lanes.get(key);
     this.lanes.delete(key);
+    this.known.delete(key);
     await lane?.stop();
-    // The counter goes first: after a crash, the others can be listed and it cannot.
-    await store.counters.remove(unroutedCounter(key));
-    await store.history.drop(ATTEMPTS_PREFIX + key);
-    await health.remove(key);
-    await store.outbox.drop(key);
+    const isSoon = this.choreSlots.fits({ tenantId, amount: 1 });
+    await this.choreSlots.during({ tenantId, amount: 1 }, async () => {
+      // A long queue of purges must not hold up a stop. Housekeeping finds what is left.
+      if (this.isStopped && !isSoon) return;
+      // The counter goes first: after a crash, the others can be listed and it cannot.
+      await store.counters.remove(unroutedCounter(key));
+      await store.history.drop(ATTEMPTS_PREFIX + key);
+      await health.remove(key);
+      await store.outbox.drop(key);
+    });
   }
 
   private wake(key: string): void {
@@ -96,10 +125,11 @@ export class Engine implements DestinationControl {
     const before = this.known.get(key);
     const after = destinations.get(key);
     if (!after) {
-      this.known.delete(key);
-      return this.inBackground(this.purge(key), 'could not clean up after a deleted destination');
+      const purging = this.purge(key, before?.tenantId);
+      return this.inBackground(purging, 'could not clean up after a deleted destination');
     }
 
+    if (after === before) return;
     this.known.set(key, after);
     const isNewOutput = after.output !== before?.output;
     const wasEnabled = before && !before.enabled && after.enabled;
@@ -107,16 +137,19 @@ export class Engine implements DestinationControl {
     if (wasEnabled) health.of(key).apply(enabledByHand);
     // A mended output must not stand idle behind a head whose next try is hours away.
     if (wasEnabled || (before && isNewOutput && isOrdered(after))) {
-      this.inBackground(store.outbox.hasten(key), 'could not hasten waiting retries');
+      const request = { tenantId: after.tenantId, amount: 1 };
+      const hastening = this.choreSlots.during(request, () => store.outbox.hasten(key));
+      this.inBackground(hastening, 'could not hasten waiting retries');
     }
+    this.lanes.get(key)?.update(after);
     // A lane may also be owed work that was announced before this node knew the destination.
-    this.laneOf(after).update(after);
-    if (isNewOutput || wasEnabled) this.prepare(after);
+    if (!this.lanes.has(key) && (!before || mayFindWork(before, after))) this.wake(key);
+    if (isNewOutput || wasEnabled) this.prepare(key);
   }
 
-  private prepare(destination: Destination): void {
-    const { key, enabled, output } = destination;
-    if (!enabled || !output.traits.prepares) return;
+  private prepare(key: string): void {
+    const destination = this.known.get(key);
+    if (!destination?.enabled || !destination.output.traits.prepares) return;
     const preparing = this.laneOf(destination)
       .prepare()
       .then(() => {

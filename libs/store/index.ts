@@ -2,6 +2,7 @@ export * from './backup/file.js';
 export * from './backup/loading.js';
 export * from './backup/reader.js';
 export * from './event-size.js';
+export { SHARED_EVENT_BYTES } from './shared-events.js';
 export * from './lane-totals.js';
 export type * from './ports/broadcast.js';
 export type * from './ports/compaction.js';

@@ -1,4 +1,4 @@
-import { errorMessage, validator, type Cancel } from '#core';
+import { errorMessage, validator, type Cancel, type NodeResources } from '#core';
 import type { LiveEvents } from '#delivery';
 import { filePathOf, type SinkEnvironment } from '#sinks';
 import type { Cells, Leases } from '#store';
@@ -14,6 +14,7 @@ export interface TraceProgress extends TraceCounts {
 export interface RunnerParts {
   store: { cells: Cells; leases: Leases };
   live: Pick<LiveEvents, 'subscribe'>;
+  resources: NodeResources;
   environment: SinkEnvironment;
   masterId: string;
   node: string;
@@ -116,12 +117,20 @@ export class TraceRunner {
   }
 
   private async tryToStart(key: string, { id, tap }: Trace): Promise<void> {
-    const { store, live, environment, masterId } = this.parts;
+    const { store, live, resources, environment, masterId } = this.parts;
     try {
       // Before the lease: a path that this node refuses may suit another.
-      const sink = outputOf(tap, environment).open({ connectTimeoutMs: 0 });
+      const output = outputOf(tap, environment);
+      const sink = output.open({ connectTimeoutMs: 0 });
       if (!(await store.leases.acquire(leaseOf(key)))) return;
-      const writer = new TraceWriter(sink, environment.clock, this.onFull);
+      const { formatter } = output.traits;
+      const writer = new TraceWriter(
+        sink,
+        formatter,
+        resources.scheduler,
+        environment.clock,
+        this.onFull,
+      );
       const cancel = await live.subscribe(masterId, tap.bindings, (event) => writer.take(event), {
         withDropped: true,
       });

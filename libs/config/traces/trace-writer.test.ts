@@ -1,4 +1,4 @@
-import { systemClock } from '#core';
+import { FairScheduler, systemClock } from '#core';
 import type { Sink } from '#sinks';
 import { anEvent } from '../../../test/support/events.js';
 import { TraceWriter } from './trace-writer.js';
@@ -10,7 +10,7 @@ test('a stuck output keeps a bounded number of events waiting, and counts the re
     send: (events) => stuck.then(() => events.map(() => ({ result: 'delivered' }))),
     close: async () => {},
   };
-  const writer = new TraceWriter(sink, systemClock, () => {});
+  const writer = new TraceWriter(sink, undefined, new FairScheduler(), systemClock, () => {});
   const counts = { written: 0, dropped: 0, failed: 0 };
   writer.shares.set('id', { counts, room: Infinity });
 

@@ -1,9 +1,11 @@
-import { atMost, type Clock, type EdrEvent } from '#core';
-import type { Deadline, Outcome, Sink } from '#sinks';
+import { OPERATOR, atMost, type Clock, type EdrEvent, type FairScheduler } from '#core';
+import { buildRecords, type Deadline, type Outcome, type Sink, type SinkTraits } from '#sinks';
 
 /** Of events that wait for a slow output. Past it they are dropped, and no publish waits. */
 const MAX_WAITING_BYTES = 8 * 1024 * 1024;
 const EVENT_OVERHEAD_BYTES = 512;
+const MAX_BATCH = 1000;
+const MAX_BATCH_BYTES = 1024 * 1024;
 const CLOSE_WAIT_MS = 3000;
 const NO_DEADLINE: Deadline = { onExpiry: () => undefined };
 
@@ -34,6 +36,8 @@ export class TraceWriter {
 
   constructor(
     readonly sink: Sink,
+    private readonly formatter: SinkTraits['formatter'],
+    private readonly scheduler: FairScheduler,
     private readonly clock: Clock,
     /** Called when a share has written its last event. */
     private readonly onFull: () => void,
@@ -63,11 +67,9 @@ export class TraceWriter {
     // Formatting is left until the publish that brought the event has been answered.
     await new Promise((resolve) => setImmediate(resolve));
     while (this.waiting.length > 0) {
-      const batch = this.waiting.splice(0, 1000);
-      const outcomes = await this.sink.send(
-        batch.map(({ event }) => event),
-        NO_DEADLINE,
-      );
+      const events = await this.nextRecords();
+      const batch = this.waiting.splice(0, events.length);
+      const outcomes = await this.sink.send(events, NO_DEADLINE);
       batch.forEach(({ event, takers }, index) => {
         this.waitingBytes -= sizeOf(event);
         for (const share of takers) count(share, outcomes[index]);
@@ -75,6 +77,13 @@ export class TraceWriter {
       if ([...this.shares.values()].some(({ room }) => room <= 0)) this.onFull();
     }
     this.draining = undefined;
+  }
+
+  private async nextRecords(): Promise<EdrEvent[]> {
+    const events = this.waiting.slice(0, MAX_BATCH).map(({ event }) => event);
+    if (!this.formatter) return events;
+    const steps = buildRecords(this.formatter, events, { batchBytes: MAX_BATCH_BYTES });
+    return (await this.scheduler.run(OPERATOR, steps)).events;
   }
 }
 

@@ -1,6 +1,8 @@
-import { Listeners, errorMessage, type Cancel, type Clock, type Logger } from '#core';
+import { Listeners, OPERATOR, errorMessage } from '#core';
+import type { Cancel, Clock, Logger, NodeResources } from '#core';
 import type { Store } from '#store';
 import type { Destination, Destinations } from '../destination.js';
+import { inStoreTurn } from '../lane/context.js';
 import type { Announce } from '../service-events.js';
 import { HEALTHY, type Health } from './health.js';
 import { SharedHealth } from './shared-health.js';
@@ -9,6 +11,7 @@ const CELL_PREFIX = 'health/';
 
 export interface HealthBoardContext {
   store: Store;
+  resources: NodeResources;
   destinations: Destinations;
   announce: Announce;
   clock: Clock;
@@ -44,7 +47,10 @@ export class HealthBoard {
     if (!health) {
       const { store, clock, logger } = this.context;
       health = new SharedHealth(CELL_PREFIX + key, {
-        cells: store.cells,
+        cells: {
+          read: (...cell) => this.inTurn(key, () => store.cells.read(...cell)),
+          swap: (...change) => this.inTurn(key, () => store.cells.swap(...change)),
+        },
         clock,
         logger,
         onSaved: (before, after) => this.onSaved(key, before, after),
@@ -87,6 +93,11 @@ export class HealthBoard {
     await Promise.all(members.map((health) => health.close()));
   }
 
+  private inTurn<T>(key: string, call: () => Promise<T>): Promise<T> {
+    const tenantId = this.context.destinations.get(key)?.tenantId ?? OPERATOR;
+    return inStoreTurn(this.context, tenantId, call);
+  }
+
   private async refresh(cellKey: string | undefined): Promise<void> {
     if (cellKey !== undefined && !cellKey.startsWith(CELL_PREFIX)) return;
     const keys = cellKey ? [cellKey.slice(CELL_PREFIX.length)] : await this.storedKeys();
@@ -114,7 +125,7 @@ export class HealthBoard {
     } else {
       logger.info(body, 'destination recovered');
       await announce({ ...about, eventType: 'destination.recovered', body });
-      await store.outbox.hasten(key);
+      await this.inTurn(key, () => store.outbox.hasten(key));
     }
   }
 }

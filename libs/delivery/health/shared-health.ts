@@ -9,7 +9,7 @@ const SAVE_RETRY_MS = 1000;
 export type Transition = (health: Health) => Health;
 
 export interface SharedHealthContext {
-  cells: Cells;
+  cells: Pick<Cells, 'read' | 'swap'>;
   clock: Clock;
   logger: Logger;
   /** Called on the one node whose write made the change. */

@@ -2,7 +2,7 @@ import { sortableId } from '#core';
 import type { Failed, Outcome } from '#sinks';
 import type { Delivery, Progress } from '#store';
 import { encodeAttempt } from '../attempts.js';
-import { afterFailure, afterSuccess, counts, type Failure } from '../health/health.js';
+import { afterFailure, afterSuccess, counts, withError, type Failure } from '../health/health.js';
 import type { SharedHealth } from '../health/shared-health.js';
 import type { Ledger } from './ledger.js';
 import type { EndedAttempt, Verdict } from './verdict.js';
@@ -34,6 +34,7 @@ export class Judge {
     let succeeded = false;
     let rejections = 0;
     let exhausted = 0;
+    let shortage: string | undefined;
 
     deliveries.forEach((delivery, index) => {
       const { id, progress } = delivery;
@@ -48,6 +49,10 @@ export class Judge {
         this.record(attempt, delivery, outcome, 0);
         const last = { ...progress, tries: progress.tries + 1, lastError: outcome.reason };
         this.ledger.settle({ as: 'dead', id, progress: last });
+        if (outcome.isOversize) this.noteError(outcome.reason, attempt.endedAt);
+      } else if (outcome.isLocal) {
+        shortage = outcome.reason;
+        this.ledger.settle({ as: 'released', id });
       } else if (ordered && !isOneRequest && failures.length > 0) {
         // Those behind a failing delivery wait for it, and use up no attempts of their own.
         this.ledger.settle({ as: 'released', id });
@@ -77,6 +82,7 @@ export class Judge {
     return {
       succeeded,
       failed: first !== undefined,
+      shortage,
       failures: failures.length,
       rejections,
       deaths: rejections + exhausted,
@@ -87,6 +93,10 @@ export class Judge {
   private mayCount({ counted, firstFailedAt }: Progress): boolean {
     const lastSuccessAt = Math.max(this.lastSuccessAt, this.health.current.lastSuccessAt);
     return !counted && (firstFailedAt === undefined || lastSuccessAt < firstFailedAt);
+  }
+
+  private noteError(message: string, at: number): void {
+    this.health.apply((health) => withError(health, message, at));
   }
 
   private noteSuccess(at: number): void {

@@ -1,10 +1,17 @@
 import { delay, errorMessage, type Cancel } from '#core';
 import type { Settlement } from '#store';
 import { ATTEMPTS_PREFIX } from '../attempts.js';
-import { STORE_RETRY_MS, type LaneContext } from './context.js';
+import { ByteShare } from './byte-share.js';
+import { STORE_CALL_COST, STORE_RETRY_MS, inStoreTurn } from './context.js';
+import type { LaneContext, LaneOwner } from './context.js';
 import type { Traffic } from './traffic.js';
 
 const FULL_BATCH = 512;
+/** A longer attempt holds a response body, and counts in the memory budget until it is written. */
+const SHORT_ATTEMPT_LENGTH = 512;
+const FULL_BATCH_BYTES = 256 * 1024;
+/** In microseconds of the store's time. */
+const SETTLEMENT_COST = 8;
 
 export const unroutedCounter = (lane: string): string => `unrouted/${lane}`;
 
@@ -12,6 +19,8 @@ export const unroutedCounter = (lane: string): string => `unrouted/${lane}`;
 export class Ledger {
   private settlements: Settlement[] = [];
   private attempts: string[] = [];
+  private longAttemptBytes = 0;
+  private readonly memory: ByteShare;
   private unrouted = 0;
   private inWrite = 0;
   private writing = Promise.resolve();
@@ -20,15 +29,24 @@ export class Ledger {
   private abandoned = false;
 
   constructor(
-    private readonly lane: string,
+    private readonly owner: LaneOwner,
     private readonly context: LaneContext,
     private readonly traffic: Traffic,
     private readonly onWritten: () => void,
-  ) {}
+  ) {
+    const budget = context.resources.budgets.delivery_bytes;
+    this.memory = new ByteShare(budget, owner, context.clock, onWritten);
+  }
 
   /** Settlements that the store does not have yet. */
   get unwritten(): number {
     return this.settlements.length + this.inWrite;
+  }
+
+  /** Whether further attempts should wait for the next write, which frees memory. */
+  get isFull(): boolean {
+    const { memory } = this;
+    return memory.held > 0 && (memory.held > FULL_BATCH_BYTES || !memory.hasRoom(1));
   }
 
   settle(settlement: Settlement): void {
@@ -40,7 +58,11 @@ export class Ledger {
   }
 
   record(attempt: string): void {
+    if (this.abandoned) return;
     this.attempts.push(attempt);
+    if (attempt.length <= SHORT_ATTEMPT_LENGTH) return;
+    this.longAttemptBytes += attempt.length;
+    this.memory.add(attempt.length);
   }
 
   countUnrouted(): void {
@@ -57,7 +79,7 @@ export class Ledger {
   abandon(): Promise<void> {
     this.abandoned = true;
     this.stopTimer();
-    return this.writing;
+    return this.flush();
   }
 
   private stopTimer(): void {
@@ -68,27 +90,33 @@ export class Ledger {
   }
 
   private async write(): Promise<void> {
-    const { settlements, attempts, unrouted } = this;
+    const { settlements, attempts, unrouted, longAttemptBytes } = this;
     this.settlements = [];
     this.attempts = [];
+    this.longAttemptBytes = 0;
     this.unrouted = 0;
     this.nextWrite = undefined;
     this.stopTimer();
-    if (settlements.length === 0 || this.abandoned) return;
+    if (settlements.length === 0 || this.abandoned) return this.memory.add(-longAttemptBytes);
 
     this.inWrite = settlements.length;
-    await Promise.all([this.writeHistory(attempts, unrouted), this.writeSettlements(settlements)]);
+    const history = this.writeHistory(attempts, unrouted, longAttemptBytes);
+    await Promise.all([history, this.writeSettlements(settlements)]);
+    this.memory.add(-longAttemptBytes);
     this.inWrite = 0;
     this.onWritten();
   }
 
   private async writeSettlements(settlements: Settlement[]): Promise<void> {
-    const { store, clock, logger } = this.context;
+    const { context, owner } = this;
+    const { store, clock, logger } = context;
+    const cost = STORE_CALL_COST + settlements.length * SETTLEMENT_COST;
+    const settle = (): Promise<void> => store.outbox.settle(owner.key, settlements);
     for (let tries = 0; !this.abandoned; tries++) {
       try {
-        return await store.outbox.settle(this.lane, settlements);
+        return await inStoreTurn(context, owner.tenantId, settle, cost);
       } catch (error) {
-        const fields = { lane: this.lane, error: errorMessage(error) };
+        const fields = { lane: owner.key, error: errorMessage(error) };
         if (tries === 0) logger.warn(fields, 'could not settle deliveries; trying again');
         await delay(clock, STORE_RETRY_MS);
       }
@@ -96,16 +124,22 @@ export class Ledger {
   }
 
   /** Tried once: a gap in the history is better than holding up deliveries for it. */
-  private async writeHistory(attempts: string[], unrouted: number): Promise<void> {
+  private async writeHistory(attempts: string[], unrouted: number, bytes: number): Promise<void> {
+    if (attempts.length === 0 && unrouted === 0) return;
     const { store, settings, logger } = this.context;
+    const { key, tenantId } = this.owner;
     const cap = settings().max_attempts_kept;
-    try {
-      await Promise.all([
-        attempts.length > 0 && store.history.append(ATTEMPTS_PREFIX + this.lane, attempts, cap),
-        unrouted > 0 && store.counters.add(unroutedCounter(this.lane), unrouted),
+    const write = (): Promise<unknown> =>
+      Promise.all([
+        attempts.length > 0 &&
+          store.history.append(ATTEMPTS_PREFIX + key, attempts, cap, undefined, tenantId),
+        unrouted > 0 && store.counters.add(unroutedCounter(key), unrouted),
       ]);
+    try {
+      const cost = STORE_CALL_COST + attempts.length + bytes / 256;
+      await inStoreTurn(this.context, tenantId, write, cost);
     } catch (error) {
-      logger.debug({ lane: this.lane, error: errorMessage(error) }, 'could not record attempts');
+      logger.debug({ lane: key, error: errorMessage(error) }, 'could not record attempts');
     }
   }
 }

@@ -1,7 +1,9 @@
-import { atMost, errorMessage, eventSeenBy, type Clock, type EdrEvent, type Logger } from '#core';
+import { atMost, errorMessage, eventSeenBy, type EdrEvent } from '#core';
 import type { Deadline, Outcome, Output, Sink } from '#sinks';
 import type { Destination } from '../destination.js';
 import { Alarm } from './alarm.js';
+import { ConnectionPool, type PoolContext } from './connection-pool.js';
+import { ConnectionShare } from './connection-share.js';
 
 const CLOSE_TIMEOUT_MS = 5000;
 
@@ -32,6 +34,10 @@ class RunningAttempt implements Deadline {
 /** An open sink, with a deadline on every attempt. It closes once its last attempt has ended. */
 export class Outlet {
   readonly sink: Sink;
+  readonly tenantId: string;
+  /** Absent if the sink opens none. An attempt, or `prepare`, must `acquire` one first. */
+  readonly connections?: ConnectionShare;
+  private preparations = 0;
   private readonly output: Output;
   private readonly connectTimeoutMs: number;
   /** Not a `Set`, whose discarded tables would keep ended attempts and their bodies alive. */
@@ -41,17 +47,41 @@ export class Outlet {
   private onDrained?: () => void;
 
   constructor(
-    { output, policy }: Destination,
-    private readonly context: { clock: Clock; logger: Logger },
+    { output, policy, tenantId }: Destination,
+    private readonly context: PoolContext,
+    /** Called when a connection that was denied is worth asking for again. */
+    readonly onAvailable: () => void,
   ) {
     this.output = output;
+    this.tenantId = tenantId;
     this.alarm = new Alarm(context.clock, () => this.expireOverdue());
     this.connectTimeoutMs = policy.connect_timeout_ms;
-    this.sink = output.open({ connectTimeoutMs: this.connectTimeoutMs });
+    const { connections } = output.traits;
+    this.connections =
+      connections &&
+      new ConnectionShare(ConnectionPool.of(context), connections, this, context.clock);
+    this.sink = output.open({
+      connectTimeoutMs: this.connectTimeoutMs,
+      requestConnection: () => this.connections?.requestExtra() ?? false,
+    });
   }
 
-  suits({ output, policy }: Destination): boolean {
-    return output === this.output && policy.connect_timeout_ms === this.connectTimeoutMs;
+  get inUse(): number {
+    return this.running.length + this.preparations;
+  }
+
+  suits({ output, policy, tenantId }: Destination): boolean {
+    const isSame = output === this.output && tenantId === this.tenantId;
+    return isSame && policy.connect_timeout_ms === this.connectTimeoutMs;
+  }
+
+  async prepare(): Promise<void> {
+    this.preparations++;
+    try {
+      await this.sink.prepare?.();
+    } finally {
+      this.preparations--;
+    }
   }
 
   /** Calls `done` exactly once, and never before returning. */
@@ -61,7 +91,9 @@ export class Outlet {
     done: (outcomes: Outcome[]) => void,
   ): void {
     const timeoutMs = this.output.traits.timeoutMs ?? policy.request_timeout_ms;
-    const endsAt = this.context.clock.now() + timeoutMs;
+    const now = this.context.clock.now();
+    const endsAt = now + timeoutMs;
+    this.connections?.use(now);
     const attempt = new RunningAttempt(events.length, timeoutMs, endsAt, done);
     attempt.place = this.running.push(attempt) - 1;
     this.alarm.ringBy(endsAt);
@@ -82,6 +114,7 @@ export class Outlet {
 
   async close(): Promise<void> {
     const { clock, logger } = this.context;
+    this.connections?.settle(false);
     if (this.running.length > 0) await new Promise<void>((resolve) => (this.onDrained = resolve));
     this.alarm.clear();
     try {
@@ -89,6 +122,7 @@ export class Outlet {
     } catch (error) {
       logger.warn({ error: errorMessage(error) }, 'could not close an output');
     }
+    this.connections?.release();
   }
 
   private expireOverdue(): void {

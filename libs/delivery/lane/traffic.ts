@@ -1,18 +1,36 @@
+import type { Sink, SinkTraits } from '#sinks';
+
+/** Work is counted in starts of one small attempt on an open connection. */
 const STARTS_PER_TURN = 64;
+const BYTES_PER_START = 32 * 1024;
+const EVENTS_PER_START = 16;
+const CONNECT_COST = 2;
+const TLS_CONNECT_COST = 12;
+/** So that a turn also ends among lanes that find nothing to start. */
+const RESUME_COST = 1 / 8;
 const SHORTEST_WRITE_DELAY_MS = 10;
 const LONGEST_WRITE_DELAY_MS = 250;
 const WRITE_DELAY_PER_LANE_MS = 2.5;
 
+/** What starting an attempt counts as. */
+export function startCost(sink: Sink, traits: SinkTraits, events: number, bytes: number): number {
+  const cost = 1 + Math.floor(bytes / BYTES_PER_START + events / EVENTS_PER_START);
+  if (!sink.mustConnect?.()) return cost;
+  return cost + (traits.connections?.isSecure ? TLS_CONNECT_COST : CONNECT_COST);
+}
+
 /**
  * What the lanes of one node share when they are busy. A turn of the event loop starts a limited
- * number of attempts, and waiting lanes get them in rotation. So when the processor is what holds
- * deliveries back, every lane gets its share and none opens connections that it cannot keep busy.
+ * amount of work, which waiting tenants get in rotation, and within each tenant its lanes. So when
+ * the processor is what holds deliveries back, every tenant gets its share, and no lane opens
+ * connections that it cannot keep busy.
  */
 export class Traffic {
   /** Lanes with results that are not yet written. */
   unwrittenLanes = 0;
   private startsLeft = STARTS_PER_TURN;
-  private readonly waiting = new Set<() => void>();
+  /** By tenant. */
+  private readonly waiting = new Map<string, Set<() => void>>();
   /** What the lane that is being served may still start. */
   private share = 0;
   private isScheduled = false;
@@ -24,14 +42,14 @@ export class Traffic {
   }
 
   /** After a refusal, `resume` is called when it is this lane's turn. */
-  mayStart(resume: () => void): boolean {
+  mayStart(tenantId: string, cost: number, resume: () => void): boolean {
     this.schedule();
     if (this.startsLeft > 0 && (this.share > 0 || this.waiting.size === 0)) {
-      this.startsLeft--;
-      this.share--;
+      this.startsLeft -= cost;
+      this.share -= cost;
       return true;
     }
-    this.waiting.add(resume);
+    this.waiting.set(tenantId, (this.waiting.get(tenantId) ?? new Set()).add(resume));
     return false;
   }
 
@@ -45,14 +63,29 @@ export class Traffic {
     this.isScheduled = false;
     this.startsLeft = STARTS_PER_TURN;
     const share = Math.ceil(STARTS_PER_TURN / this.waiting.size);
-    // A lane that wants more rejoins at the end, and is reached again if starts are left.
-    for (const resume of this.waiting) {
-      if (this.startsLeft === 0) break;
-      this.waiting.delete(resume);
-      this.share = share;
-      resume();
+    // A tenant that wants more rejoins at the end, and is reached again if starts are left.
+    for (const [tenantId, lanes] of this.waiting) {
+      if (this.startsLeft <= 0) break;
+      this.serve(tenantId, lanes, share);
+      if (this.waiting.get(tenantId) !== lanes) continue;
+      this.waiting.delete(tenantId);
+      this.waiting.set(tenantId, lanes);
     }
     this.share = 0;
     if (this.waiting.size > 0) this.schedule();
+  }
+
+  private serve(tenantId: string, lanes: Set<() => void>, tenantShare: number): void {
+    const endAt = Math.max(0, this.startsLeft - tenantShare);
+    const laneShare = Math.ceil(tenantShare / lanes.size);
+    for (const resume of lanes) {
+      if (this.startsLeft <= endAt) break;
+      lanes.delete(resume);
+      if (lanes.size === 0) this.waiting.delete(tenantId);
+      const before = this.startsLeft;
+      this.share = laneShare;
+      resume();
+      if (this.startsLeft === before) this.startsLeft -= RESUME_COST;
+    }
   }
 }

@@ -1,5 +1,5 @@
 import { errorMessage } from '#core';
-import type { LaneContext } from './context.js';
+import { inStoreTurn, type LaneContext, type LaneOwner } from './context.js';
 
 const ASK_AGAIN_MS = 1000;
 
@@ -12,10 +12,10 @@ export class Turn {
   nextAskAt = 0;
 
   constructor(
-    private readonly lane: string,
+    private readonly owner: LaneOwner,
     private readonly context: LaneContext,
   ) {
-    this.lease = `lane/${lane}`;
+    this.lease = `lane/${owner.key}`;
   }
 
   get isHeld(): boolean {
@@ -31,12 +31,16 @@ export class Turn {
     const { store, clock, logger } = this.context;
     this.busy = true;
     try {
-      this.taken = await store.leases.acquire(this.lease);
+      this.taken = await this.inTurn(() => store.leases.acquire(this.lease));
       if (this.isHeld) return 'held';
       this.nextAskAt = clock.now() + ASK_AGAIN_MS;
-      return (await store.outbox.counts(this.lane)).pending > 0 ? 'refused' : 'idle';
+      const { pending } = await this.inTurn(() => store.outbox.counts(this.owner.key));
+      return pending > 0 ? 'refused' : 'idle';
     } catch (error) {
-      logger.debug({ lane: this.lane, error: errorMessage(error) }, 'could not ask for a lease');
+      logger.debug(
+        { lane: this.owner.key, error: errorMessage(error) },
+        'could not ask for a lease',
+      );
       this.nextAskAt = clock.now() + ASK_AGAIN_MS;
       return 'refused';
     } finally {
@@ -50,13 +54,20 @@ export class Turn {
     this.taken = false;
     this.busy = true;
     try {
-      await store.leases.release(this.lease);
+      await this.inTurn(() => store.leases.release(this.lease));
     } catch (error) {
       // The lease is still this node's, so the lane must go on serving and try again later.
       this.taken = true;
-      logger.debug({ lane: this.lane, error: errorMessage(error) }, 'could not release a lease');
+      logger.debug(
+        { lane: this.owner.key, error: errorMessage(error) },
+        'could not release a lease',
+      );
     } finally {
       this.busy = false;
     }
+  }
+
+  private inTurn<T>(call: () => Promise<T>): Promise<T> {
+    return inStoreTurn(this.context, this.owner.tenantId, call);
   }
 }

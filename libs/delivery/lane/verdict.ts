@@ -15,6 +15,8 @@ export interface EndedAttempt extends AttemptTiming {
 export interface Verdict {
   succeeded: boolean;
   failed: boolean;
+  /** Why deliveries were given back untried, if this node lacked descriptors or memory. */
+  shortage?: string;
   /** These count deliveries. Every rejection is also a death. */
   failures: number;
   rejections: number;
