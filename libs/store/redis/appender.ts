@@ -79,7 +79,9 @@ export class Appender implements AppendWriter {
   private takeBatch(): Waiting[] {
     if (this.queue.length === 1) return this.queue.splice(0);
     let cost = 0;
-    const over = this.queue.findIndex(({ append }) => (cost += costOf(append.events)) > SHARED_COST);
+    const over = this.queue.findIndex(
+      ({ append }) => (cost += costOf(append.events)) > SHARED_COST,
+    );
     return this.queue.splice(0, over < 0 ? this.queue.length : Math.max(over, 1));
   }
 }

@@ -71,7 +71,11 @@ export class Claims {
 
     // All steps are queued at once, so that a later claim finds all that was given back.
     const steps = [...settlementSteps(settled.values())].map(async (some) => {
-      const earliest = await this.session.run(SETTLE, settleArguments(lane, some), costOfRows(some.length));
+      const earliest = await this.session.run(
+        SETTLE,
+        settleArguments(lane, some),
+        costOfRows(some.length),
+      );
       // One that was given back may have been claimed again already.
       for (const [{ id }, claim] of some) if (held.get(id) === claim) held.delete(id);
       if (held.size === 0 && this.held.get(lane) === held) this.held.delete(lane);
@@ -122,7 +126,11 @@ export class Claims {
       const size = this.busyLanes.has(lane) ? LONG_STEP : SHORT_STEP;
       const limits = [request.limit - taken.length, request.maxBytes - bytes];
       const how = [Number(request.ordered), this.clock.now(), strict, size.rows, size.bytes];
-      const reply = await this.session.step(CLAIM, [lane, ++this.calls, ...limits, ...how], size.cost);
+      const reply = await this.session.step(
+        CLAIM,
+        [lane, ++this.calls, ...limits, ...how],
+        size.cost,
+      );
       const [ended, , , neededBytes] = reply;
       for (const row of takenOf(reply)) {
         taken.push(row);
@@ -136,7 +144,11 @@ export class Claims {
     }
   }
 
-  private remember(lane: string, taken: readonly Taken[], shared: readonly (EdrEvent | undefined)[]): Delivery[] {
+  private remember(
+    lane: string,
+    taken: readonly Taken[],
+    shared: readonly (EdrEvent | undefined)[],
+  ): Delivery[] {
     if (taken.length === 0) return [];
     const held = this.held.get(lane) ?? new Map<string, Held>();
     this.held.set(lane, held);
@@ -160,8 +172,12 @@ export class Claims {
       const credited: string[] = await step(OWN_CLAIMS, [lane, ++this.calls, after]);
       const strays = credited
         .filter((id) => !this.held.get(lane)?.has(id))
-        .map((id): Settling => [{ as: 'released', id }, { event: '', bytes: 0 }]);
-      if (strays.length > 0) await step(SETTLE, settleArguments(lane, strays), costOfRows(strays.length));
+        .map((id): Settling => [
+          { as: 'released', id },
+          { event: '', bytes: 0 },
+        ]);
+      if (strays.length > 0)
+        await step(SETTLE, settleArguments(lane, strays), costOfRows(strays.length));
       after = credited[STEP - 1];
     }
     this.doubtful.delete(lane);

@@ -57,7 +57,10 @@ export function createDeadLetters(session: Session): DeadLetters {
     list: (lane, request) =>
       session.inSteps(async () => {
         const page = await listLetters(lane, request);
-        const events = await readEvents(session, page.items.map(([, , , event, bytes]) => [event, bytes]));
+        const events = await readEvents(
+          session,
+          page.items.map(([, , , event, bytes]) => [event, bytes]),
+        );
         // One may have been discarded meanwhile, and its event removed.
         const items = page.items.flatMap((row, index) => {
           const event = events[index];

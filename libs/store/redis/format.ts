@@ -7,7 +7,11 @@ import type { Session } from './session.js';
  * Resolves once all data is in this version's format. A node of format 1 would store events that
  * no tenant's retention finds, and remove others from only some indexes, so none may be running.
  */
-export async function ensureFormat(session: Session, nodeName: string, logger: Logger): Promise<void> {
+export async function ensureFormat(
+  session: Session,
+  nodeName: string,
+  logger: Logger,
+): Promise<void> {
   const [format, olderNodes] = await session.run(MARK_FORMAT, [FORMAT_VERSION, nodeName]);
   if (Number(format) > FORMAT_VERSION) {
     throw new Error(

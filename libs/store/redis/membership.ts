@@ -92,19 +92,20 @@ export class Membership implements Nodes {
   }
 
   private beatNow(): void {
-    const { session, notices, logger } = this.parts;
-    if (this.beating || this.stopped) return;
+    const { session, notices, timeoutMs, logger } = this.parts;
+    if (this.stopped) return;
     this.cancelTimer?.();
-    if (!session.link.isUp || !notices.link.isUp) return this.beatLater();
+    this.beatLater();
+    if (!session.link.isUp || !notices.link.isUp) return;
+    const report = (error: unknown): void => {
+      const level = error instanceof Unavailable ? 'debug' : 'warn';
+      logger[level]({ error: errorMessage(error) }, 'a heartbeat failed');
+    };
+    // The repairs after a beat wait among the other calls, and the node must stay alive meanwhile.
+    if (this.beating) return void session.step(BEAT, [timeoutMs]).catch(report);
     this.beating = this.beat()
-      .catch((error: unknown) => {
-        const level = error instanceof Unavailable ? 'debug' : 'warn';
-        logger[level]({ error: errorMessage(error) }, 'a heartbeat failed');
-      })
-      .then(() => {
-        this.beating = undefined;
-        this.beatLater();
-      });
+      .catch(report)
+      .then(() => (this.beating = undefined));
   }
 
   private async beat(): Promise<void> {

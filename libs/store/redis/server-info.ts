@@ -59,5 +59,12 @@ export async function describeStore(session: Session): Promise<StoreInfo> {
   const dataBytes = Number(info.get('used_memory'));
   const sizeBytes = Math.max(dataBytes, Number(info.get('used_memory_rss') ?? 0));
   const { used, limit } = memoryOf(info);
-  return { kind: 'redis', formatVersion: FORMAT_VERSION, sizeBytes, dataBytes, ...(limit < Infinity && { freeBytes: Math.max(0, limit - used) }), warnings };
+  return {
+    kind: 'redis',
+    formatVersion: FORMAT_VERSION,
+    sizeBytes,
+    dataBytes,
+    ...(limit < Infinity && { freeBytes: Math.max(0, limit - used) }),
+    warnings,
+  };
 }

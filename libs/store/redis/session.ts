@@ -58,7 +58,10 @@ export class Session {
     await Promise.allSettled(this.working);
   }
 
-  private evaluate<Reply>(script: Script<Reply>, args: readonly (string | number)[]): Promise<Reply> {
+  private evaluate<Reply>(
+    script: Script<Reply>,
+    args: readonly (string | number)[],
+  ): Promise<Reply> {
     return this.link.send(async (client) => {
       const words = [1, this.keys.meta, ...args, this.keys.notices, this.node];
       // Sending the source the first time, and not after a refusal, keeps calls in their order.

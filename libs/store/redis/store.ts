@@ -127,7 +127,16 @@ async function assemble(
   const { documents, checkCurrent } = createDocuments(session, notices, onResync);
   const ports: Omit<Store, 'transfer'> = {
     documents,
-    outbox: createOutbox({ session, appender, claims, notices, onResync, checkCurrent, clock, logger }),
+    outbox: createOutbox({
+      session,
+      appender,
+      claims,
+      notices,
+      onResync,
+      checkCurrent,
+      clock,
+      logger,
+    }),
     deadLetters: createDeadLetters(session),
     events: createEventLog(session),
     history: createHistory(session),

@@ -10,7 +10,12 @@ export const ENDED = { empty: 0, limit: 1, step: 2 } as const;
  * `heads` has a line for each delivery: position, event, bytes and progress, between tabs.
  * `records` has those of the events that are not shared.
  */
-export type ClaimReply = [ended: number, heads: string, records: (string | null)[], neededBytes?: number];
+export type ClaimReply = [
+  ended: number,
+  heads: string,
+  records: (string | null)[],
+  neededBytes?: number,
+];
 
 /** ARGV starts with the lane and the number of this call among the node's claims. */
 const TAKING = lua`

@@ -4,7 +4,13 @@ import { long, lua, script } from './script.js';
 
 export type LetterReply = [position: string, death: string, progress: string, record: string];
 /** `bytes` are those of the event's record. */
-export type ListedLetter = [position: string, death: string, progress: string, event: string, bytes: number];
+export type ListedLetter = [
+  position: string,
+  death: string,
+  progress: string,
+  event: string,
+  bytes: number,
+];
 export type ThinReply = [count: number, bytes: number];
 
 const COMMON = [
@@ -83,10 +89,11 @@ return { upTo, call('ZRANGE', buried, '-inf', upTo, 'BYSCORE', 'LIMIT', 0, STEP)
 );
 
 /** One step. ARGV: the lane, the most it may hold, the time that is too old, the reason. */
-export const EXPIRE = long(script<number>(
-  'drains',
-  COMMON,
-  lua`
+export const EXPIRE = long(
+  script<number>(
+    'drains',
+    COMMON,
+    lua`
 if not lane then return 0 end
 local excess, before, rows = call('XLEN', lane.stream) - ARGV[2], ARGV[3] * 1000, {}
 for row in walkInOrder(lane, 32) do
@@ -96,7 +103,8 @@ end
 giveUp(rows, ARGV[4])
 return #rows
 `,
-));
+  ),
+);
 
 export const SKIP = script<LetterReply | null>(
   'drains',
@@ -110,10 +118,11 @@ return { row.position, row.death, row.progress, call('HGET', base .. 'events', r
 );
 
 /** One step. ARGV: the lane, the bytes to free, and 'dead' or 'pending'. */
-export const SHED = long(script<ThinReply>(
-  'drains',
-  COMMON,
-  lua`
+export const SHED = long(
+  script<ThinReply>(
+    'drains',
+    COMMON,
+    lua`
 if not lane then return { 0, 0 } end
 local left, rows = tonumber(ARGV[2]), {}
 local function wants(row)
@@ -136,4 +145,5 @@ else
 end
 return { #rows, discard(lane, rows) }
 `,
-));
+  ),
+);

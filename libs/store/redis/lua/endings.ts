@@ -2,7 +2,9 @@ import { lua } from './script.js';
 import { TENANTS } from './tenants.js';
 
 /** The ways in which a delivery leaves its lane. Needs LANES. */
-export const ENDINGS = [TENANTS, lua`
+export const ENDINGS = [
+  TENANTS,
+  lua`
 -- Gives up one hold for each row, and tells retention of events worth another look.
 local function letGo(rows)
   if #rows == 0 then return end
@@ -71,7 +73,8 @@ local function bury(lane, rows)
   callAll('ZADD', lane.key('buried'), byPosition)
   call('ZADD', base .. 'graves', 'NX', int(first), lane.name)
 end
-`];
+`,
+];
 
 /** Dead letters as rows, and the notes by which an event finds its deliveries. Needs ENDINGS. */
 export const LETTERS = lua`

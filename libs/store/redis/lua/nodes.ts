@@ -26,10 +26,11 @@ end
 `;
 
 /** ARGV: the timeout, the name, the description or ''. Answers with the namesakes. */
-export const ENROL = urgent(script<string[]>(
-  'drains',
-  NODES,
-  lua`
+export const ENROL = urgent(
+  script<string[]>(
+    'drains',
+    NODES,
+    lua`
 forgiveSilence(tonumber(ARGV[1]))
 call('ZADD', nodes, int(now + ARGV[1]), node)
 call('HSET', nodeKey(node), 'name', ARGV[2], 'description', ARGV[3])
@@ -40,13 +41,15 @@ for _, id in ipairs(call('ZRANGE', nodes, 0, -1)) do
 end
 return namesakes
 `,
-));
+  ),
+);
 
 /** ARGV: the timeout. Answers with nothing if this node was taken for dead. */
-export const BEAT = urgent(script<[doomed: string[], earliestAlarm: string | null, hasAbandonedAppends: 1 | null] | null>(
-  'drains',
-  NODES,
-  lua`
+export const BEAT = urgent(
+  script<[doomed: string[], earliestAlarm: string | null, hasAbandonedAppends: 1 | null] | null>(
+    'drains',
+    NODES,
+    lua`
 forgiveSilence(tonumber(ARGV[1]))
 if not isAlive(node) then return false end
 call('ZADD', nodes, int(now + ARGV[1]), node)
@@ -56,7 +59,8 @@ local hasAbandonedAppends = false
 for _, id in ipairs(call('HVALS', base .. 'staged')) do hasAbandonedAppends = hasAbandonedAppends or not isAlive(id) end
 return { doomed, select(2, lowest(base .. 'alarms')) or false, hasAbandonedAppends }
 `,
-));
+  ),
+);
 
 export const DOOM = urgent(script<null>('drains', NODES, 'doom(ARGV[1])'));
 
@@ -64,13 +68,14 @@ export const DOOM = urgent(script<null>('drains', NODES, 'doom(ARGV[1])'));
  * One step of freeing what a doomed incarnation has. Its leases go last, so that the next holder
  * of an ordered lane finds all of its claims back in their places.
  */
-export const REAP = urgent(script<1 | null>(
-  'drains',
-  NODES,
-  LANES,
-  ROWS,
-  PARKING,
-  lua`
+export const REAP = urgent(
+  script<1 | null>(
+    'drains',
+    NODES,
+    LANES,
+    ROWS,
+    PARKING,
+    lua`
 local id = ARGV[1]
 if isAlive(id) then return false end
 local freed, left = {}, 2 * STEP
@@ -94,7 +99,8 @@ if call('EXISTS', nodeKey(id, 'leases')) == 1 then return true end
 call('ZREM', nodes, id)
 return false
 `,
-));
+  ),
+);
 
 export const DESCRIBE = script<null>(
   'drains',

@@ -9,9 +9,10 @@ export type Walked<Row> = [rows: Row[], cursor: string | null];
 export const LAST_SERIAL = script<string>('reads', `return call('HGET', meta, 'serial') or '0'`);
 
 /** The events that something needs. ARGV: the last serial to look at. */
-export const WALK_EVENTS = long(script<Walked<[serial: string, record: string]>>(
-  'reads',
-  lua`
+export const WALK_EVENTS = long(
+  script<Walked<[serial: string, record: string]>>(
+    'reads',
+    lua`
 local serials = call('ZRANGE', base .. 'log', '(' .. ARGV[2], ARGV[1], 'BYSCORE', 'LIMIT', 0, STEP)
 local rows, bytes = {}, 0
 for index, holds in ipairs(readAll('HMGET', base .. 'holds', serials)) do
@@ -24,7 +25,8 @@ for index, holds in ipairs(readAll('HMGET', base .. 'holds', serials)) do
 end
 return { rows, serials[STEP] or false }
 `,
-));
+  ),
+);
 
 export type OwedRow = [
   position: string,
@@ -38,13 +40,14 @@ export type OwedRow = [
  * Pending deliveries and dead letters together, by position. Only a replay changes a position, and
  * always to the lane's end, so nothing can slip behind the cursor. ARGV: the lane.
  */
-export const WALK_LANE = long(script<Walked<OwedRow>>(
-  'reads',
-  LANES,
-  ROWS,
-  ENDINGS,
-  LETTERS,
-  lua`
+export const WALK_LANE = long(
+  script<Walked<OwedRow>>(
+    'reads',
+    LANES,
+    ROWS,
+    ENDINGS,
+    LETTERS,
+    lua`
 local lane = findLane(ARGV[1])
 if not lane then return { {}, false } end
 local found = lettersAt(lane, call('ZRANGE', lane.key('buried'), '(' .. ARGV[2], '+inf', 'BYSCORE', 'LIMIT', 0, STEP))
@@ -61,13 +64,15 @@ for index = 1, math.min(#found, STEP) do
 end
 return { rows, #rows == STEP and rows[STEP][1] }
 `,
-));
+  ),
+);
 
 /** ARGV: the stream. */
-export const WALK_HISTORY = long(script<Walked<[addedAt: number, withinCap: number, lines: string]>>(
-  'reads',
-  CHUNKS,
-  lua`
+export const WALK_HISTORY = long(
+  script<Walked<[addedAt: number, withinCap: number, lines: string]>>(
+    'reads',
+    CHUNKS,
+    lua`
 local name, rows, bytes = ARGV[1], {}, 0
 local first = call('HGET', historyKey('stream', name), 'first')
 -- Chunks that are past the cap may not have been trimmed yet.
@@ -80,4 +85,5 @@ for _, member in ipairs(call('ZRANGE', historyKey('index', name), from, '+inf', 
 end
 return { rows, false }
 `,
-));
+  ),
+);

@@ -22,12 +22,13 @@ return #members == 2 * STEP
 );
 
 /** Announces the lanes whose retries are due at ARGV[1]. Answers with the next alarm. */
-export const RING = long(script<string | null>(
-  'drains',
-  LANES,
-  ROWS,
-  PARKING,
-  lua`
+export const RING = long(
+  script<string | null>(
+    'drains',
+    LANES,
+    ROWS,
+    PARKING,
+    lua`
 local names = call('ZRANGE', base .. 'alarms', '-inf', ARGV[1], 'BYSCORE', 'LIMIT', 0, STEP)
 callAll('ZREM', base .. 'alarms', names)
 for _, name in ipairs(names) do
@@ -37,7 +38,8 @@ end
 announce(names)
 return select(2, lowest(base .. 'alarms')) or false
 `,
-));
+  ),
+);
 
 export type CountsReply = [
   lane: string,
@@ -95,10 +97,6 @@ return leftTrash
 `,
 );
 
-export const EMPTY_TRASH = long(script<1 | null>(
-  'drains',
-  LANES,
-  ENDINGS,
-  LETTERS,
-  'return emptyTrash()',
-));
+export const EMPTY_TRASH = long(
+  script<1 | null>('drains', LANES, ENDINGS, LETTERS, 'return emptyTrash()'),
+);
