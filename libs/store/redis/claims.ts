@@ -15,7 +15,7 @@ import type { Session } from './session.js';
  * that many can be in flight. A lane that had plenty last time takes long ones.
  */
 const SHORT_STEP = { rows: 64, bytes: STEP_BYTES / 8, cost: STEP_COST / 12 };
-const LONG_STEP = { rows: 2 * STEP, bytes: STEP_BYTES, cost: STEP_COST };
+const LONG_STEP = { rows: STEP, bytes: STEP_BYTES, cost: STEP_COST };
 
 interface Held {
   event: string;
