@@ -91,7 +91,7 @@ test('usage is told by top-level account, to the operator alone', async () => {
   );
   expect(pending + dead).toBe(1);
   const usage = await new EdrClient({ url: relay.url, apiKey: MASTER_KEY }).service.usage();
-  const tenants = usage.tenants.filter(({ operator }) => !operator);
+  const tenants = usage.tenants.filter(({ kind }) => kind === 'account');
   expect(tenants).toMatchObject([{ account_id: parent.id, name: parent.name, rejected: {} }]);
   expect(tenants[0].backlog_bytes).toBeGreaterThan(0);
   expect((await relay.call('GET', '/v2/usage', undefined, parent)).status).toBe(403);

@@ -15,7 +15,7 @@ export function addUsage(program: Command): void {
   command.action(async () => {
     const usage = await clientOf(command).service.usage();
     const columns: Columns<TenantUsage> = {
-      ACCOUNT: ({ name, account_id }) => name ?? account_id,
+      ACCOUNT: ({ name, account_id, kind }) => name ?? account_id ?? kind,
       CPU: ({ cpu_ms }) => `${((100 * cpu_ms) / usage.window_ms).toFixed(1)}%`,
       'BACKLOG BYTES': ({ backlog_bytes }) => backlog_bytes,
       HOLDS: ({ held }) => listed(held),

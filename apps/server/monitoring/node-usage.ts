@@ -1,4 +1,4 @@
-import { OPERATOR, type NodeResources, type Resource, type Steps } from '#core';
+import { ANONYMOUS, OPERATOR, type NodeResources, type Resource, type Steps } from '#core';
 import type { Destinations } from '#delivery';
 import type { LaneCounts, Store } from '#store';
 import { topTenants, usageByTenant, type TenantUsage } from './tenant-usage.js';
@@ -55,20 +55,25 @@ export class NodeUsage {
   }
 
   private describe({ tenantId, recent, held, backlogBytes }: TenantUsage): object {
-    const { accounts, nameOf } = this.parts;
-    const isOperator = tenantId === OPERATOR;
-    const accountId = isOperator ? accounts.masterId : tenantId;
-    const waits = Object.entries(recent.waitedMs).map(([name, ms]) => [name, Math.ceil(ms)]);
+    const waits = Object.entries(recent.waitedMs).map(
+      ([name, ms]) => [name, Math.ceil(ms)] as const,
+    );
     return {
-      account_id: accountId,
-      name: nameOf(accountId) ?? null,
-      operator: isOperator,
+      ...this.identify(tenantId),
       cpu_ms: Math.ceil(recent.cpuMs),
       backlog_bytes: backlogBytes,
       held,
-      waited_ms: Object.fromEntries(waits) as Amounts,
+      waited_ms: Object.fromEntries(waits),
       rejected: recent.rejected,
     };
+  }
+
+  private identify(tenantId: string): object {
+    if (tenantId === ANONYMOUS) return { kind: 'anonymous', account_id: null, name: null };
+    const { accounts, nameOf } = this.parts;
+    const [kind, id] =
+      tenantId === OPERATOR ? ['operator', accounts.masterId] : ['account', tenantId];
+    return { kind, account_id: id, name: nameOf(id) ?? null };
   }
 }
 

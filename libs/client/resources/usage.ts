@@ -2,11 +2,12 @@
 export type ResourceAmounts = Record<string, number>;
 
 export interface TenantUsage {
-  /** A top-level account, or the master account for the operator's own work. */
-  account_id: string;
-  /** `null` if the account has been deleted. */
+  /** `operator` is the master account and the service itself; `anonymous` has no credentials. */
+  kind: 'account' | 'operator' | 'anonymous';
+  /** A top-level account, the master account for `operator`, and `null` for `anonymous`. */
+  account_id: string | null;
+  /** `null` if there is no such account, or it has been deleted. */
   name: string | null;
-  operator: boolean;
   /** Time on the main thread, within the window. */
   cpu_ms: number;
   /** Pending deliveries and dead letters, in the whole installation. */

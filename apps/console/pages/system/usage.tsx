@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import type { BudgetUsage, NodeUsage, ResourceAmounts, TenantUsage } from '#client';
+import { href } from '../../app/location.js';
 import { useWorkspace } from '../../app/session.js';
 import { bytes, capitalized, count, counted, duration } from '../../lib/format.js';
 import { useQuery } from '../../lib/use-query.js';
@@ -9,7 +10,7 @@ import { Table } from '../../ui/table.js';
 
 const REFRESH_MS = 3000;
 /** Of the window. Shorter waits are part of taking turns. */
-const NOTABLE_WAIT = 0.01;
+const NOTABLE_WAIT = 0.05;
 
 const storeTime = (microseconds: number): string => duration(microseconds / 1000);
 
@@ -77,25 +78,33 @@ function Tenants({ usage: { tenants, budgets, window_ms } }: { usage: NodeUsage 
       <Table
         label="Usage by account"
         rows={tenants}
-        keyOf={({ account_id }) => account_id}
+        keyOf={({ account_id, kind }) => account_id ?? kind}
         columns={[
-          {
-            title: 'Account',
-            kind: 'main',
-            cell: (tenant) => (
-              <>
-                {nameOf(tenant)}
-                <small>{tenant.operator ? 'and the service itself' : tenant.account_id}</small>
-              </>
-            ),
-          },
+          { title: 'Account', cell: (tenant) => <TenantName tenant={tenant} /> },
           { title: 'CPU', cell: ({ cpu_ms }) => <Share label="CPU" part={cpu_ms / window_ms} /> },
           { title: 'Backlog', kind: 'number', cell: ({ backlog_bytes }) => bytes(backlog_bytes) },
           { title: 'Holds most of', cell: ({ held }) => <LargestHolding {...{ held, budgets }} /> },
-          { title: 'Slowed by', cell: (tenant) => <Delays tenant={tenant} windowMs={window_ms} /> },
+          {
+            title: 'Slowed by',
+            kind: 'main',
+            cell: (tenant) => <Delays tenant={tenant} windowMs={window_ms} />,
+          },
         ]}
       />
     </Card>
+  );
+}
+
+function TenantName({ tenant }: { tenant: TenantUsage }): VNode {
+  const { account_id: id, name, kind } = tenant;
+  if (id === null || name === null) return <span title={id ?? undefined}>{nameOf(tenant)}</span>;
+  return (
+    <>
+      <a class="clipped" href={href(id, 'overview')}>
+        {nameOf(tenant)}
+      </a>
+      {kind === 'operator' && <small>and the service itself</small>}
+    </>
   );
 }
 
@@ -107,7 +116,7 @@ function LargestHolding(props: { held: ResourceAmounts; budgets: BudgetUsage[] }
   return (
     <>
       {capitalized(labelOf(largest.resource))}
-      <small>{percent(partOf(largest))} of the node's</small>
+      <small>{percent(partOf(largest))} of capacity</small>
     </>
   );
 }
@@ -186,8 +195,9 @@ function waitsOf({ waited_ms }: TenantUsage, windowMs: number): [string, number]
     .sort(([, a], [, b]) => b - a);
 }
 
-function nameOf({ name, operator }: TenantUsage): string {
-  return operator ? 'Master account' : (name ?? 'Deleted account');
+function nameOf({ name, kind }: TenantUsage): string {
+  if (kind === 'anonymous') return 'Not signed in';
+  return kind === 'operator' ? 'Master account' : (name ?? 'Deleted account');
 }
 
 function percent(part: number): string {
