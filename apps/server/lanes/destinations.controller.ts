@@ -1,8 +1,13 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
 import { Backends } from '#config';
-import { NotFound, tenantOf } from '#core';
-import { DestinationSurvey, type SurveyCriteria, type SurveyedDestination } from '#delivery';
+import { NodeResources, NotFound, tenantOf } from '#core';
+import {
+  DestinationSurvey,
+  mapInSteps,
+  type SurveyCriteria,
+  type SurveyedDestination,
+} from '#delivery';
 import { Input, Route, page, type Answer, type Call } from '../http/index.js';
 import { DestinationFinder, mayUse } from './destination-finder.js';
 
@@ -23,6 +28,7 @@ export class DestinationsController {
     private readonly accounts: Accounts,
     private readonly backends: Backends,
     private readonly finder: DestinationFinder,
+    private readonly resources: NodeResources,
   ) {}
 
   @Route({
@@ -32,8 +38,11 @@ export class DestinationsController {
     response: { data: 'SurveyedDestination', form: 'page' },
   })
   async list(@Input() call: Call): Promise<Answer> {
-    const { items, nextKey } = await this.survey.list(this.criteriaOf(call), call.page);
-    return page({ items: items.flatMap((item) => this.named(call, item)), nextKey });
+    const criteria = this.criteriaOf(call);
+    const { items, nextKey } = await this.survey.list(criteria, call.page);
+    const naming = mapInSteps(items, (item) => this.named(call, item));
+    const named = await this.resources.scheduler.run(criteria.tenantId, naming);
+    return page({ items: named.flat(), nextKey });
   }
 
   @Route({

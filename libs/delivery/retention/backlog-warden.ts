@@ -60,7 +60,7 @@ export class BacklogWarden {
     for (const [tenantId, tenant] of this.tenants) {
       if (this.isStopped) return;
       if (tenant.isIdle) this.tenants.delete(tenantId);
-      else tenant.check();
+      else yield* tenant.check();
       yield;
     }
   }

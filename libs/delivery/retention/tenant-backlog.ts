@@ -54,8 +54,12 @@ export class TenantBacklog {
   }
 
   /** Starts a check, unless one is still going on. Announcements do not hold up the next. */
-  check(): void {
-    this.checking ??= this.enforceLimits()
+  *check(): Steps {
+    if (this.checking) return;
+    yield* this.stirThoseDue();
+    const hasWork = this.stirred.size > 0 || this.bytes > this.maxBytes() || !this.losses.isEmpty;
+    if (!hasWork || this.isStopped) return;
+    this.checking = this.enforceLimits()
       .catch(this.onError)
       .finally(() => {
         this.checking = undefined;
@@ -78,7 +82,6 @@ export class TenantBacklog {
   }
 
   private async enforceLimits(): Promise<void> {
-    await this.reader.compute(this.stirThoseDue());
     const due = new Set(this.stirred);
     const maxBytes = this.maxBytes();
     await this.forEach(due, (key) => this.limitLane(key, maxBytes));
