@@ -5,6 +5,8 @@ export const MASK = '********';
 /** The option that signs requests. It never leaves the service, so it is tied to no host. */
 export const SIGNING_SECRET = 'secret';
 
+const NESTING_KEYWORDS = ['x-secret', 'properties', 'additionalProperties', 'items'];
+
 type Options = Record<string, unknown>;
 type Path = readonly string[];
 type Rewrite = (text: string, path: Path, isUrl: boolean) => string;
@@ -53,6 +55,8 @@ function rewriteMembers(schema: unknown, value: Options, path: Path, rewrite: Re
 
 function rewriteValue(schema: unknown, value: unknown, path: Path, rewrite: Rewrite): unknown {
   if (!isRecord(schema)) return value;
+  // Free-form data, which may be large, has no secrets.
+  if (!NESTING_KEYWORDS.some((keyword) => schema[keyword])) return value;
   if (isRecord(value)) return rewriteMembers(schema, value, path, rewrite);
   if (Array.isArray(value)) {
     const rule = isSecret(schema) ? schema : schema.items;

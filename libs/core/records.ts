@@ -9,7 +9,7 @@ export function ownMember(holder: unknown, key: string): unknown {
 
 /** Many clients send `null` for a field that is not set, and YAML reads an empty key so. */
 export function withoutNulls<T>(value: T): T | Record<string, unknown> {
-  if (!isRecord(value)) return value;
+  if (!isRecord(value) || Object.keys(value).every((key) => value[key] !== null)) return value;
   return Object.fromEntries(Object.entries(value).filter(([, member]) => member !== null));
 }
 

@@ -1,10 +1,12 @@
 import { hash } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
 import { Listeners, Serial, StaleRevision, Unavailable, errorMessage } from '#core';
 import type { Cancel, Logger } from '#core';
 import type { DocumentChange, Documents } from './ports/documents.js';
 import type { Sealer } from './sealer.js';
 
 export const MAX_COMMIT_TRIES = 100;
+const SLOW_STEP_MS = 3;
 
 export interface Versioned<T> {
   readonly id: string;
@@ -142,7 +144,7 @@ export class Replica {
         await this.sync();
         const { applied } = this;
         const transaction = new Transaction(this.currentRevision + 1);
-        const result = await change(transaction);
+        const result = await withPause(() => change(transaction));
         if (transaction.writes.size === 0 && applied === this.applied) return result;
         const commit = async (): Promise<boolean> =>
           applied === this.applied && (await this.commit(transaction));
@@ -167,8 +169,8 @@ export class Replica {
       value: value === null ? null : this.sealer.seal(JSON.stringify(value), place),
     }));
     if (!(await this.documents.commit(revision - 1, sealed))) return false;
-    this.apply(revision, [...sealed]);
-    this.commitListeners.notify(changes);
+    await withPause(() => this.apply(revision, [...sealed]));
+    await withPause(() => this.commitListeners.notify(changes));
     return true;
   }
 
@@ -247,6 +249,14 @@ export function checkRevision(actual: number, expected: string | undefined): voi
   if (expected !== undefined && expected !== String(actual)) {
     throw new StaleRevision(`the document is at revision ${actual}; read it again`);
   }
+}
+
+/** Lets other work run after a slow step, so that the steps of a large commit do not add up. */
+async function withPause<R>(step: () => R | Promise<R>): Promise<R> {
+  const startedAt = performance.now();
+  const result = await step();
+  if (performance.now() - startedAt > SLOW_STEP_MS) await setImmediate();
+  return result;
 }
 
 function sealOf(sealed: string | null): string | undefined {

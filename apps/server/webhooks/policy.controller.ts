@@ -1,12 +1,12 @@
 import { Controller } from '@nestjs/common';
 import { AccountPolicies, type PolicyWrite } from '#config';
-import { Input, Route, document, type Answer, type Call } from '../http/index.js';
+import { Input, Route, Answer, document, success, type Call } from '../http/index.js';
 import { DestinationFinder } from '../lanes/destination-finder.js';
 
 const POLICY = {
   path: '/v2/accounts/:account_id/configs/webhooks',
   permission: 'manage',
-  response: { data: 'WebhooksSettings', form: 'document' },
+  response: { data: 'WebhooksSettings', form: 'document', beside: { usage: 'ConfigUsage' } },
 } as const;
 
 /** The master's policy governs the operator's backends, so only its admins may change it. */
@@ -25,13 +25,18 @@ export class PolicyController {
     query: {
       with_defaults: {
         type: 'boolean',
-        description: 'Show every key as it applies, not only those stored.',
+        description:
+          'Show every key as it applies, not only those stored, and for a top-level account its `usage`.',
       },
     },
   })
   read(@Input() call: Call): Answer {
     const withDefaults = call.flag('with_defaults');
-    return document(this.policies.read(call.accountId, { withDefaults }));
+    const { value, revision } = this.policies.read(call.accountId, { withDefaults });
+    const usage = withDefaults ? this.policies.usageOf(call.accountId) : undefined;
+    // Beside `data`, so that the policy can be sent back as it was read.
+    const answer = success(value, 200, { revision: String(revision), usage });
+    return new Answer((reply) => answer.send(reply.header('etag', `"${revision}"`)));
   }
 
   @Route({

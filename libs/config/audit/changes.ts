@@ -29,6 +29,8 @@ interface Disclosure {
 const MAX_DIFFERENCES = 2000;
 const MAX_SHOWN_WEIGHT = 512 * 1024;
 
+const MAX_PATH_LENGTH = 512;
+
 const ADDRESS = /^(default\.sources\.)?(options\.)?(url|uri|oauth2\.token_url)$/;
 const DESTINATION_FIELDS = [
   ...['name', 'type', 'bindings', 'delivery', 'hook', 'http_verb', 'format', 'retries'],
@@ -146,6 +148,8 @@ function mask(value: unknown, path: string, shows?: RegExp): unknown {
     ]);
     return Object.fromEntries(members);
   }
+  // Or one long key would be searched again for each value below it.
+  if (path.length > MAX_PATH_LENGTH) return MASK;
   if (shows?.test(path) || (typeof value === 'number' && QUANTITY.test(path))) return value;
   return shows && typeof value === 'string' && ADDRESS.test(path) ? maskAddress(value) : MASK;
 }
