@@ -70,6 +70,14 @@ test.each([
   expect(Object.keys(data)).toEqual(['body.pair.0']);
 });
 
+test('a pattern that needs backtracking is checked in the worker thread', async () => {
+  const properties = { name: { pattern: '^(?!admin)' } };
+  await catalog.create({ id: 'named', schema: { properties } });
+  expect((await publish({ event_type: 'named', body: { name: 'guest' } })).status).toBe(202);
+  const { data } = await publish({ event_type: 'named', body: { name: 'admin' } });
+  expect(Object.keys(data)).toEqual(['body.name']);
+});
+
 test('a sample keeps its digits and key order when it is read, merged and sent', async () => {
   const body = '{"n":7615917337495251231,"x":1.10,"10":2,"2":3}';
   const path = '/v2/webhooks/exact';

@@ -88,7 +88,7 @@ export class BodyChecker {
       const { passed, problems } = response;
       if (problems) throw rejection((turn[passed] ?? first).input, problems);
       if (passed === 0) {
-        const message = `could not be checked within the limits of ${this.slow.timeoutMs} ms and 128 MiB; send a smaller body, or ask the operator to simplify the schema`;
+        const message = `could not be checked within ${this.slow.timeoutMs} ms and the memory set aside for it; send a smaller body, or ask the operator to simplify the schema`;
         throw rejection(first.input, { body: { deadline: { message } } });
       }
       at += passed;

@@ -5,6 +5,7 @@ import { Unavailable, errorCode, errorMessage, type UsageMeter } from '#core';
 import type { CheckRequest, CheckResponse } from './check-protocol.js';
 
 const IDLE_MS = 60_000;
+/** Node's `--max-old-space-size`, if it is given, takes the place of the first. */
 const MEMORY = { maxOldGenerationSizeMb: 128, maxYoungGenerationSizeMb: 8 };
 
 /** A worker thread in which tenants take turns. It starts when it is needed, and ends when idle. */
