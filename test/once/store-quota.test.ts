@@ -3,7 +3,7 @@ import { startCluster } from '../support/cluster.js';
 import { startReceiver } from '../support/receiver.js';
 import { privateRedis } from '../support/redis.js';
 import { startRelay } from '../support/relay.js';
-import { smallDisk } from '../support/small-disk.js';
+import { onSmallDisk } from '../support/small-store.js';
 import { createTenant, webhookOf } from '../support/tenants.js';
 import { eventually } from '../support/wait.js';
 
@@ -50,6 +50,17 @@ test('a backlog cannot fill a small Redis, also through a node that only serves 
 });
 
 test('a backlog cannot fill a small disk', async () => {
-  const disk = await smallDisk(64);
-  await floodAndRecover([await startRelay({ ...LOOPBACK, EDR_DATA_DIR: disk.dir })]);
+  await floodAndRecover([await startRelay({ ...LOOPBACK, ...(await onSmallDisk(64)) })]);
+});
+
+test('delivered events take no more than half of a small disk', async () => {
+  const relay = await startRelay({ ...LOOPBACK, ...(await onSmallDisk(64)) });
+  const tenant = await createTenant(relay);
+  await webhookOf(relay, tenant, { uri: (await startReceiver()).url });
+  for (let n = 0; n < 100; n++) await eventually(() => relay.publish(BATCH, tenant));
+  await eventually(async () => {
+    const { store, totals } = await relay.ok('GET', '/v2/status');
+    expect(totals.delivered).toBe(100 * BATCH.length);
+    expect(store.data_bytes).toBeLessThan(36e6);
+  });
 });
