@@ -1,5 +1,12 @@
 import { X509Certificate, createPrivateKey } from 'node:crypto';
+import { createSecureContext, type SecureContext } from 'node:tls';
 import { InvalidData } from '#core';
+
+/** Longer PEM text is slow to parse, so its context is kept for later connections. */
+const MAX_REPARSED_LENGTH = 16 * 1024;
+
+const keptContexts = new WeakMap<TlsSettings, SecureContext>();
+let defaultContext: SecureContext | undefined;
 
 export interface TlsOptions {
   ca?: string;
@@ -21,6 +28,15 @@ export function readTls({ ca, cert, key, verify = true }: TlsOptions = {}): TlsS
   if (ca !== undefined) readPem('ca', 'a certificate', () => new X509Certificate(ca));
   if (cert !== undefined || key !== undefined) checkIdentity(cert, key);
   return { ca, cert, key, rejectUnauthorized: verify };
+}
+
+/** A context takes time and memory, so outputs with no certificates of their own share one. */
+export function secureContextOf(tls: TlsSettings): SecureContext {
+  const pemLength = (tls.ca?.length ?? 0) + (tls.cert?.length ?? 0);
+  if (pemLength === 0) return (defaultContext ??= createSecureContext());
+  const context = keptContexts.get(tls) ?? createSecureContext(tls);
+  if (pemLength > MAX_REPARSED_LENGTH) keptContexts.set(tls, context);
+  return context;
 }
 
 function checkIdentity(cert: string | undefined, key: string | undefined): void {

@@ -342,10 +342,8 @@ export class Lane {
   }
 
   private closeOutlet(): void {
-    if (this.outlet)
-      this.outletsClosed = Promise.all([this.outletsClosed, this.outlet.close()]).then(
-        () => undefined,
-      );
+    const closing = this.outlet?.close();
+    if (closing) this.outletsClosed = this.outletsClosed.then(() => closing);
     this.outlet = undefined;
   }
 }

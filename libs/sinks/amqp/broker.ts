@@ -2,7 +2,7 @@ import type { LookupFunction } from 'node:net';
 import type { ChannelModel, ConfirmChannel } from 'amqplib';
 import { isRecord } from '#core';
 import { lazyImport } from '../shortage.js';
-import type { TlsSettings } from '../tls.js';
+import { secureContextOf, type TlsSettings } from '../tls.js';
 import { credentialsOf } from '../url.js';
 import { AMQP_APP_ID } from './message.js';
 
@@ -30,6 +30,7 @@ export async function connectBroker(
   const login = credentialsOf(url);
   const socketOptions = {
     ...tls,
+    secureContext: url.protocol === 'amqps:' ? secureContextOf(tls) : undefined,
     lookup,
     signal,
     noDelay: true,

@@ -1,23 +1,14 @@
 import type { LookupFunction } from 'node:net';
-import { createSecureContext, type SecureContext } from 'node:tls';
 import { buildConnector } from 'undici';
 import type { Clock } from '#core';
 import type { Deadline, SinkLimits } from '../sink.js';
-import type { TlsSettings } from '../tls.js';
+import { secureContextOf, type TlsSettings } from '../tls.js';
 import type { HttpAnswer } from './answer.js';
 import { Connection } from './connection.js';
 import { Exchange, type Connections } from './exchange.js';
 import type { HttpRequest } from './request.js';
 
 const MOST_DRAINING = 64;
-
-let defaultContext: SecureContext | undefined;
-
-/** A context takes time and memory, so sinks with no certificates of their own share one. */
-function secureContextOf(tls: TlsSettings): SecureContext {
-  if (tls.ca !== undefined || tls.cert !== undefined) return createSecureContext(tls);
-  return (defaultContext ??= createSecureContext());
-}
 
 export interface Target {
   url: URL;

@@ -1,5 +1,6 @@
 import { connect, isIP } from 'node:net';
 import { connect as connectTls } from 'node:tls';
+import { secureContextOf } from '../tls.js';
 import type { Dial } from './link.js';
 
 const KEEP_ALIVE_MS = 30_000;
@@ -8,7 +9,7 @@ export const dialStream: Dial = ({ transport, tls, ...target }, { onOpen, onErro
   const servername = isIP(target.host) ? undefined : target.host;
   const socket =
     transport === 'tls'
-      ? connectTls({ ...target, ...tls, servername }, onOpen)
+      ? connectTls({ ...target, ...tls, secureContext: secureContextOf(tls), servername }, onOpen)
       : connect(target, onOpen);
   const onEnd = (): void => onError(new Error('the other side closed the connection'));
   socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_MS);
