@@ -156,8 +156,6 @@ export interface StoredEvent {
 }
 
 export interface EventQuery extends SizedPageRequest {
-  /** Absent means every account. */
-  accountIds?: readonly string[];
   /** Only the events about this account. Absent means every account. */
   accountId?: string;
   /** Also those that have `accountId` in their `accountTree`. It is not for the master account. */
@@ -185,8 +183,6 @@ export interface EventLog {
    * number of accounts, so a page may be short, or empty, and still have one after it.
    */
   list(query: EventQuery): Promise<Page<StoredEvent>>;
-  /** Every account's events with this id, newest first. */
-  find(id: string): Promise<StoredEvent[]>;
   /** One entry for each lane that was owed the event and still exists. */
   deliveries(key: string): Promise<DeliveryState[]>;
   /** Owes stored events to a lane, as newly matched. Answers how many were still stored. */

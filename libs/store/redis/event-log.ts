@@ -71,17 +71,6 @@ export function createEventLog(session: Session): EventLog {
   return {
     list,
 
-    async find(id) {
-      const found: StoredEvent[] = [];
-      let startKey: string | undefined;
-      do {
-        const page = await list({ id, limit: STEP, startKey });
-        found.push(...page.items);
-        startKey = page.nextKey;
-      } while (startKey !== undefined);
-      return found;
-    },
-
     deliveries: (key) =>
       session.inSteps(async (step) => {
         const states: DeliveryState[] = [];
@@ -119,9 +108,9 @@ function rangeOf({ since, until, oldestFirst, startKey }: EventQuery): [number, 
   return oldestFirst ? [Math.max(low, start ?? low), high] : [Math.min(high, start ?? high), low];
 }
 
-function indexesOf({ accountId, accountIds, includeDescendants }: EventQuery): string[] {
+function indexesOf({ accountId, includeDescendants }: EventQuery): string[] {
   const own = (id: string): string => `account:${JSON.stringify(id).slice(1, -1)}`;
-  if (accountId === undefined) return accountIds ? [...new Set(accountIds)].map(own) : ['log'];
+  if (accountId === undefined) return ['log'];
   return includeDescendants ? [own(accountId), `below:${accountId}`] : [own(accountId)];
 }
 

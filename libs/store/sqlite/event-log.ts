@@ -18,7 +18,6 @@ export function createEventLog(channel: Channel, wakeups: Wakeups, clock: Clock)
       return { ...page, items: page.items.map(storedEventOf) };
     },
 
-    find: async (id) => (await ask('listing.find', id)).map(storedEventOf),
 
     deliveries: (key) =>
       channel.inSteps(async (step) => {

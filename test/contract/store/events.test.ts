@@ -21,34 +21,34 @@ describeStores((create) => {
     await round();
   });
 
+  const withId = async (id) => (await store.events.list({ id, limit: 10 })).items;
+
   async function listAll(query: Partial<EventQuery>): Promise<number[]> {
     const { items, nextKey } = await store.events.list({ limit: 2, ...query });
     return [...numbers(items), ...(nextKey ? await listAll({ ...query, startKey: nextKey }) : [])];
   }
 
-  test('listings merge accounts and go in either direction', async () => {
+  test('listings select an account and go in either direction', async () => {
     expect(await listAll({ until: late })).toEqual([6, 5, 4, 3, 2, 1]);
-    expect(await listAll({ accountIds: ['a', 'c', 'none'] })).toEqual([9, 7, 6, 4, 3, 1]);
-    expect(await listAll({ accountIds: ['c', 'b'], oldestFirst: true })).toEqual([
-      2, 3, 5, 6, 8, 9,
-    ]);
-    expect(await listAll({ accountIds: [] })).toEqual([]);
+    expect(await listAll({ accountId: 'a' })).toEqual([7, 4, 1]);
+    expect(await listAll({ accountId: 'c', oldestFirst: true })).toEqual([3, 6, 9]);
+    expect(await listAll({ accountId: 'none' })).toEqual([]);
     await expect(listAll({ startKey: 'x' })).rejects.toThrow(InvalidData);
   });
 
   test('both bounds on the time are included, and a key starts a page', async () => {
     expect(await listAll({ since: early, until: late, oldestFirst: true })).toEqual([4, 5, 6]);
     expect(await listAll({ since: late, until: early })).toEqual([]);
-    const { items } = await store.events.list({ limit: 9, accountIds: ['b'] });
+    const { items } = await store.events.list({ limit: 9, accountId: 'b' });
     const { acceptedAt, key } = items[1];
-    expect(await listAll({ accountIds: ['b'], since: acceptedAt, until: acceptedAt })).toEqual([5]);
-    expect(await listAll({ accountIds: ['b'], startKey: key })).toEqual([5, 2]);
+    expect(await listAll({ accountId: 'b', since: acceptedAt, until: acceptedAt })).toEqual([5]);
+    expect(await listAll({ accountId: 'b', startKey: key })).toEqual([5, 2]);
   });
 
   test("an id finds every account's event, newest first", async () => {
     const id = randomId();
     await append(store, [anEvent({ id, accountId: 'x' }), anEvent({ id, accountId: 'y' })], ['l']);
-    expect((await store.events.find(id)).map(({ event }) => event.accountId)).toEqual(['y', 'x']);
+    expect((await withId(id)).map(({ event }) => event.accountId)).toEqual(['y', 'x']);
   });
 
   test('an event tells the state of each of its deliveries', async () => {
@@ -65,7 +65,7 @@ describeStores((create) => {
     await store.deadLetters.replay('replayed');
     await store.outbox.drop('dropped');
 
-    const [{ key }] = await store.events.find(event.id);
+    const [{ key }] = await withId(event.id);
     const states = await store.events.deliveries(key);
     expect(states.sort((a, b) => a.lane.localeCompare(b.lane))).toEqual([
       { lane: 'dead', state: 'dead', progress: { tries: 1 } },
@@ -81,7 +81,7 @@ describeStores((create) => {
   test('a requeued event is owed anew, to its old lane or another', async () => {
     const id = randomId();
     const [old, other] = [await new TestLane(store).add(1, { id }), new TestLane(store)];
-    const [{ key }] = await store.events.find(id);
+    const [{ key }] = await withId(id);
     await store.deadLetters.shed(old.name, 1, 'pending');
     expect(await store.events.requeue(old.name, [key, 'nonsense'])).toBe(1);
     expect(await store.events.requeue(other.name, [key])).toBe(1);

@@ -199,7 +199,6 @@ test('no statement scans or sorts a table that grows with the backlog', () => {
     ['listing.list', [{ limit: 1, accountId: 'a' }]],
     ['listing.list', [{ limit: 1, accountId: 'a', includeDescendants: true }]],
     ['listing.list', [{ limit: 1, accountId: 'a', id: 'given' }]],
-    ['listing.find', ['given']],
     ['events.laneNumbers', [1]],
     ['events.deliveries', [1, [1]]],
     stage(0),

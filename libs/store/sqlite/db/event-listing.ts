@@ -48,10 +48,6 @@ export class EventListing {
     };
   }
 
-  find(id: string): EventRow[] {
-    return this.db.all(`${EVENT} WHERE id = ? ORDER BY serial DESC`, id);
-  }
-
   /** One step of reading `serials`, from the index `start` on, with gaps for events that are gone. */
   read(
     serials: readonly number[],
@@ -69,13 +65,9 @@ export class EventListing {
   }
 
   private inScope(query: ListingQuery, range: Range): { serials: number[]; next?: number } {
-    const { accountIds, accountId, includeDescendants, oldestFirst } = query;
+    const { accountId, includeDescendants } = query;
     const select = (sql: string, account?: string): number[] =>
       this.select<{ serial: number }>(sql, range, { account }).map(({ serial }) => serial);
-    if (accountIds) {
-      const serials = [...new Set(accountIds)].flatMap((account) => select(OF_ACCOUNT, account));
-      return { serials: serials.sort((a, b) => (oldestFirst ? a - b : b - a)) };
-    }
     if (accountId === undefined) return { serials: select(OF_ALL) };
     return { serials: select(includeDescendants ? OF_SUBTREE : OF_ACCOUNT, accountId) };
   }
