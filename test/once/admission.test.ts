@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { rootCertificates } from 'node:tls';
 import { NodeResources } from '#core';
 import { SocketQuota } from '../../apps/server/socket/socket-quota.js';
 import { range } from '../support/backends.js';
 import { startRelay } from '../support/relay.js';
 import { cleanUpLater } from '../support/scratch.js';
 import { openSocket, subscribed } from '../support/socket.js';
-import { createTenant } from '../support/tenants.js';
+import { createTenant, refusedFields } from '../support/tenants.js';
 import { eventually } from '../support/wait.js';
 
 const relay = await startRelay();
@@ -84,6 +85,17 @@ test("subscriptions are held to their tenant's share of memory, and give it back
 
   client.socket.close();
   await eventually(async () => expect(await held(tenant, 'socket_bytes')).toBe(0));
+});
+
+test('a tenant may give a whole list of authorities, but not several', async () => {
+  const tenant = await createTenant(relay);
+  const save = (count) => {
+    const tls = { ca: Array(count).fill(rootCertificates[0]).join('\n') };
+    const webhook = { name: 'hook', hook: 'never', uri: 'https://hooks.example', tls };
+    return relay.call('PUT', `${tenant.path}/webhooks`, webhook, tenant);
+  };
+  expect((await save(200)).status).toBe(201);
+  expect(await refusedFields(save(201))).toEqual(['tls.ca']);
 });
 
 test('sockets that never log in make way for new ones', () => {

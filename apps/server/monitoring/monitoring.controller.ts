@@ -29,7 +29,7 @@ export class MonitoringController {
   @Route({
     method: 'GET',
     path: '/v2/usage',
-    permission: 'read',
+    permission: 'admin',
     system: true,
     everyNode: true,
     summary: 'Read which top-level accounts use this node, and which are being slowed',

@@ -6,6 +6,7 @@ import { MASK, SIGNING_SECRET, restoreSecrets } from '../secrets.js';
 import type { DestinationDocument, DestinationRecord, Options } from './stored-destinations.js';
 import type { Tenancy } from '../tenants/tenancy.js';
 import { POLICY_BOUNDS, refuseBeyond } from '../tenants/tenant-limits.js';
+import { checkTlsCost } from './tls-limits.js';
 
 /** What every kind of destination may be sent with. */
 export interface SentDestination extends Partial<
@@ -60,6 +61,10 @@ export abstract class DestinationRules<
     const stored = saving.existing?.value.document.delivery;
     within('delivery', () => refuseBeyond(limits, POLICY_BOUNDS, delivery, stored));
     const document = this.build(sent, saving, this.isEnabled(sent, saving));
+    const { tls } = document.options;
+    if (limits && !isDeepStrictEqual(tls, saving.existing?.value.document.options.tls)) {
+      within(this.kind === 'backend' ? 'options.tls' : 'tls', () => checkTlsCost(tls));
+    }
     return { ...document, ...(delivery && { delivery }) };
   }
 

@@ -33,7 +33,8 @@ export function isJsonSpace(code: number): boolean {
 
 /** Valid JSON text without the whitespace between its tokens. */
 export function compactJson(text: string): string {
-  let compact = '';
+  // Joined at the end, since `+` would keep a node for each space alive with the result.
+  const pieces: string[] = [];
   let kept = 0;
   for (let at = 0; at < text.length;) {
     const code = text.charCodeAt(at);
@@ -41,11 +42,12 @@ export function compactJson(text: string): string {
       at = endOfString(text, at);
       if (at === -1) break;
     } else if (isJsonSpace(code)) {
-      if (kept < at) compact += text.slice(kept, at);
+      if (kept < at) pieces.push(text.slice(kept, at));
       kept = ++at;
     } else {
       at++;
     }
   }
-  return compact + text.slice(kept);
+  pieces.push(text.slice(kept));
+  return pieces.join('');
 }

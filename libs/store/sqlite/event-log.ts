@@ -18,7 +18,6 @@ export function createEventLog(channel: Channel, wakeups: Wakeups, clock: Clock)
       return { ...page, items: page.items.map(storedEventOf) };
     },
 
-
     deliveries: (key) =>
       channel.inSteps(async (step) => {
         const [serial] = serialsOf([key]);
