@@ -1,5 +1,5 @@
 /** Fills a server with one of everything that a store keeps, through the API alone. */
-import { fieldOf, itemsOf, textOf, type Account, type Api } from '../../../bench/harness/api.js';
+import { itemsOf, textOf, type Account, type Api } from '../../../bench/harness/api.js';
 import { withReceiver, type Receiver } from './receiver.js';
 
 const YEAR_MS = 31_536_000_000;
