@@ -4,8 +4,9 @@ import { heading, judge, shown, type Samples } from './harness/report.js';
 import type { Round, Row, Side } from './harness/scenario.js';
 import { Stage } from './harness/stage.js';
 import { SCENARIOS } from './scenarios/all.js';
+import { LOAD_NAMES } from './scenarios/neighbours.js';
 
-const { scenarios, options } = readArguments(SCENARIOS);
+const { scenarios, options } = readArguments(SCENARIOS, LOAD_NAMES);
 
 /** Rows go to stdout; each round's own figures go to stderr, to show their spread. */
 async function measure(stage: Stage, rows: Row[]): Promise<Samples> {
@@ -51,7 +52,10 @@ async function perform(name: string, rows: Row[]): Promise<void> {
 
 const stages = new Map<string, Row[]>();
 for (const { name, stage = name, rows } of scenarios) {
-  stages.set(stage, [...(stages.get(stage) ?? []), ...rows]);
+  stages.set(stage, [
+    ...(stages.get(stage) ?? []),
+    ...(Array.isArray(rows) ? rows : rows(options)),
+  ]);
 }
 console.log(heading(options));
 for (const [name, rows] of stages) await perform(name, rows);

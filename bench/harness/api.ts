@@ -1,4 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises';
+import { request } from 'undici';
 
 const POLL_MS = 25;
 const WAIT_MS = 120_000;
@@ -22,12 +23,12 @@ export class Api {
     data?: object,
     headers?: Record<string, string>,
   ): Promise<ApiResponse> {
-    const response = await fetch(this.url + path, {
+    const response = await request(this.url + path, {
       method,
       headers: { 'x-auth-token': this.key, ...headers },
       body: data instanceof Uint8Array ? data : data && JSON.stringify({ data }),
     });
-    return { status: response.status, text: await response.text() };
+    return { status: response.statusCode, text: await response.body.text() };
   }
 
   /** Returns the `data` of the response, and throws on an error. */
@@ -51,19 +52,22 @@ export class Api {
     return { id, path, api: new Api(this.url, key) };
   }
 
-  /** Waits until the destination's status has these values, and returns it. */
+  /** Waits until the destination's status has these values or passes this check, and returns it. */
   async until(
     destination: string,
-    wanted: Record<string, unknown>,
+    wanted: Record<string, unknown> | ((status: unknown) => boolean),
     waitMs = WAIT_MS,
   ): Promise<unknown> {
+    const holds =
+      typeof wanted === 'function'
+        ? wanted
+        : (status: unknown) =>
+            Object.entries(wanted).every(([key, value]) => fieldOf(status, key) === value);
     for (const deadline = Date.now() + waitMs; ; await pause(POLL_MS)) {
       const status = await this.call('GET', `${destination}/status`);
-      if (Object.entries(wanted).every(([key, value]) => fieldOf(status, key) === value)) {
-        return status;
-      }
+      if (holds(status)) return status;
       if (Date.now() > deadline) {
-        throw new Error(`wanted ${JSON.stringify(wanted)}, but it is ${JSON.stringify(status)}`);
+        throw new Error(`${destination} stayed at ${JSON.stringify(status)}`);
       }
     }
   }

@@ -5,6 +5,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as pause } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { request } from 'undici';
+import { fieldOf } from './api.js';
 import { terminate } from './child.js';
 import { APP_NAME } from './payload.js';
 import { inParallel, Producers } from './producers.js';
@@ -28,13 +29,19 @@ export class Relay {
     readonly dataDir: string,
     private readonly nodeFlags: string[],
     private readonly redis?: BenchRedis,
+    private readonly env?: Record<string, string>,
   ) {}
 
   /** `name` is that of its folder of profiles. */
-  static async start(stage: Stage, name: string, redis?: BenchRedis): Promise<Relay> {
+  static async start(
+    stage: Stage,
+    name: string,
+    redis?: BenchRedis,
+    env?: Record<string, string>,
+  ): Promise<Relay> {
     const { profile } = stage.options;
     const flags = profile ? ['--cpu-prof', `--cpu-prof-dir=${join(profile, name)}`] : [];
-    const relay = new Relay(await stage.folder(), flags, redis);
+    const relay = new Relay(await stage.folder(), flags, redis, env);
     stage.defer(() => relay.stop());
     await relay.launch();
     return relay;
@@ -42,6 +49,10 @@ export class Relay {
 
   get pid(): number | undefined {
     return this.child?.pid;
+  }
+
+  get isRunning(): boolean {
+    return this.child?.exitCode === null && this.child.signalCode === null;
   }
 
   get redisPid(): number | undefined {
@@ -58,6 +69,7 @@ export class Relay {
         EDR_DATA_DIR: dataDir,
         EDR_API_KEY: apiKey,
         ...(redis && { EDR_REDIS_URL: redis.url, EDR_SECRET_KEY: apiKey }),
+        ...this.env,
       },
     });
     this.child = child;
@@ -124,8 +136,4 @@ export class Relay {
   async settled(...destinations: string[]): Promise<void> {
     for (const destination of destinations) await this.until(destination, 'pending', 0);
   }
-}
-
-export function fieldOf(value: unknown, key: string): unknown {
-  return typeof value === 'object' && value !== null ? Reflect.get(value, key) : undefined;
 }

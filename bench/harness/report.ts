@@ -45,8 +45,10 @@ export function judge(row: Row, samples: Samples): { line: string; isMissed: boo
 }
 
 function holds(bound: Bound, ratio: number, value: number): boolean {
-  const { atLeast = 0, atMost = Infinity, under = Infinity } = bound;
-  return ratio >= atLeast && ratio <= atMost && value < under;
+  const { atLeast, atMost, under = Infinity } = bound;
+  // A plain figure has no ratio.
+  if (atLeast === undefined && atMost === undefined) return value < under;
+  return ratio >= (atLeast ?? 0) && ratio <= (atMost ?? Infinity) && value < under;
 }
 
 function describe({ atLeast, atMost, under }: Bound, unit: string): string {

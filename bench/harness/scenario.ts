@@ -1,3 +1,4 @@
+import type { Options } from './options.js';
 import type { Stage } from './stage.js';
 
 /** What one round measured, by name. `cpu` and `redisCpu` are microseconds an event. */
@@ -37,5 +38,5 @@ export interface Scenario {
   name: string;
   /** Scenarios that name the same stage are run together, so that they can share sides. */
   stage?: string;
-  rows: Row[];
+  rows: Row[] | ((options: Options) => Row[]);
 }

@@ -11,6 +11,7 @@ import { idle } from './idle.js';
 import { ingest } from './ingest.js';
 import { latency } from './latency.js';
 import { levels } from './levels.js';
+import { neighbours } from './neighbours.js';
 import { ready } from './ready.js';
 import { redis } from './redis.js';
 import { registered } from './registered.js';
@@ -37,4 +38,5 @@ export const SCENARIOS: Scenario[] = [
   latency,
   backlog,
   ingest,
+  neighbours,
 ];

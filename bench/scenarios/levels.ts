@@ -1,5 +1,6 @@
 import { APP_NAME, batchesOf } from '../harness/payload.js';
-import { Relay, fieldOf } from '../harness/relay.js';
+import { fieldOf } from '../harness/api.js';
+import { Relay } from '../harness/relay.js';
 import type { Scenario, Side } from '../harness/scenario.js';
 import { timed, warmedUp } from '../harness/throughput.js';
 
