@@ -113,6 +113,7 @@ export async function createApp(
   await serveConsole(fastify);
   await fastify.ready();
 
+  fastify.server.on('connection', () => runtime.resources.scheduler.noteAccept());
   const drain = new Drain(fastify.server, clock);
   const closeSockets = serveSockets(fastify.server, runtime, settings, logger, clock);
   function close(): Promise<void> {

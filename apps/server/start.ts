@@ -10,6 +10,9 @@ import { keepKeyFile, type MasterKey } from './key-file.js';
 import { openRuntime, type Runtime } from './runtime.js';
 import { StartError, type Settings } from './settings.js';
 
+/** Of connections that wait to be accepted. With Node's 511, one client's burst drops others'. */
+const BACKLOG = 4096;
+
 export interface RunningServer extends MasterKey {
   url: string;
   /** Resolves, with the cause, if the store stops for good. */
@@ -98,7 +101,7 @@ async function listen({ fastify }: App, { host, port, tls }: Settings): Promise<
   try {
     // For this name Fastify would open a second server, which a new certificate would not reach.
     const address = tls && host === 'localhost' ? (await lookup(host)).address : host;
-    await fastify.listen({ host: address, port });
+    await fastify.listen({ host: address, port, backlog: BACKLOG });
   } catch (error) {
     const code = errorCode(error);
     throw new StartError(

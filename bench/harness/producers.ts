@@ -48,10 +48,15 @@ export class Producers {
     return Array.from(bodies, (body) => this.request(body));
   }
 
+  /** Opens connections ahead of need. They are used in rotation, so none times out. */
+  open(count: number): void {
+    for (let n = 0; n < count; n++) this.idle.push(new Connection(this.port));
+  }
+
   /** Opens another connection if all are busy. Anything but a 202 throws. */
   async send(request: Buffer): Promise<void> {
-    let connection = this.idle.pop();
-    while (connection && !connection.socket.writable) connection = this.idle.pop();
+    let connection = this.idle.shift();
+    while (connection && !connection.socket.writable) connection = this.idle.shift();
     connection ??= new Connection(this.port);
     await connection.send(request);
     this.idle.push(connection);

@@ -15,7 +15,7 @@ const WIDTH = 16;
 const MAX_TRIES = 60;
 const RETRY_MS = 1000;
 
-/** A top-level account. Like any client, it tries again after a 429 or a 503. */
+/** A top-level account. Like any client, it tries again after a 408, a 429 or a 503. */
 export class Tenant extends Api {
   readonly path: string;
   /** The same key, with no second try. */
@@ -38,7 +38,7 @@ export class Tenant extends Api {
   override async send(...request: Parameters<Api['send']>): Promise<ApiResponse> {
     for (let tries = 1; ; tries++) {
       const response = await super.send(...request);
-      if (![429, 503].includes(response.status) || tries === MAX_TRIES) return response;
+      if (![408, 429, 503].includes(response.status) || tries === MAX_TRIES) return response;
       await pause(RETRY_MS);
     }
   }

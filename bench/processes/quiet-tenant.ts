@@ -7,21 +7,30 @@ import { createServer } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
 import { obey } from '../harness/child.js';
 import { Producers } from '../harness/producers.js';
+import { percentile } from '../harness/statistics.js';
 import { now } from '../harness/usage.js';
 
 const INTERVAL_MS = 5;
 const LAST_DELIVERY_MS = 30_000;
 const PADDING = 'x'.repeat(900);
+const POOL_SIZE = 128;
+/** Every so many publishes, one more goes on a connection of its own. */
+const NEW_CONNECTION_EVERY = 40;
 
-const producers = new Producers(Number(process.argv[2]), process.argv[3]);
+const [port, key] = [Number(process.argv[2]), process.argv[3]];
+const pool = new Producers(port, key);
+pool.open(POOL_SIZE);
 /** When each event was sent, until its publish has ended, and until it has arrived. */
 const unacknowledged = new Set<number>();
 const undelivered = new Map<number, number>();
 let sent = 0;
 let timer: NodeJS.Timeout | undefined;
-let seen = { errors: 0, publishMs: 0, publishAt: 0, deliveryMs: 0 };
+const NOTHING_SEEN = { errors: 0, publishMs: 0, publishAt: 0, deliveryMs: 0, newConnectionMs: 0 };
+let seen = { ...NOTHING_SEEN };
+let times: number[] = [];
 
-async function publish(): Promise<void> {
+/** Resolves with the time that it took. */
+async function publish(producers: Producers): Promise<number> {
   const n = sent++;
   const request = producers.request(`{"event_type":"job","body":{"n":${n},"text":"${PADDING}"}}`);
   const sentAt = now();
@@ -34,16 +43,32 @@ async function publish(): Promise<void> {
     undelivered.delete(n);
   }
   unacknowledged.delete(n);
-  const publishMs = now() - sentAt;
-  if (publishMs > seen.publishMs) Object.assign(seen, { publishMs, publishAt: sentAt });
+  return now() - sentAt;
+}
+
+async function publishOnPool(): Promise<void> {
+  const publishMs = await publish(pool);
+  times.push(publishMs);
+  if (publishMs > seen.publishMs) Object.assign(seen, { publishMs, publishAt: now() - publishMs });
+}
+
+async function publishOnNewConnection(): Promise<void> {
+  const producers = new Producers(port, key);
+  const publishMs = await publish(producers);
+  seen.newConnectionMs = Math.max(seen.newConnectionMs, publishMs);
+  producers.close();
 }
 
 /** It keeps its rate whether or not earlier publishes have ended. */
 function start(): void {
-  seen = { errors: 0, publishMs: 0, publishAt: 0, deliveryMs: 0 };
+  seen = { ...NOTHING_SEEN };
+  times = [];
   let due = now();
   timer = setInterval(() => {
-    for (; due <= now(); due += INTERVAL_MS) void publish();
+    for (; due <= now(); due += INTERVAL_MS) {
+      void publishOnPool();
+      if (sent % NEW_CONNECTION_EVERY === 0) void publishOnNewConnection();
+    }
   }, INTERVAL_MS);
 }
 
@@ -53,7 +78,14 @@ async function stop(): Promise<number[]> {
   const deadline = now() + LAST_DELIVERY_MS;
   while (unacknowledged.size + undelivered.size > 0 && now() < deadline) await pause(INTERVAL_MS);
   const lost = new Set([...unacknowledged, ...undelivered.keys()]).size;
-  return [seen.errors + lost, seen.publishMs, seen.publishAt, seen.deliveryMs];
+  return [
+    seen.errors + lost,
+    seen.publishMs,
+    seen.publishAt,
+    seen.deliveryMs,
+    percentile(times, 99),
+    seen.newConnectionMs,
+  ];
 }
 
 const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {

@@ -74,14 +74,15 @@ async function measure(stage: Stage, name: string, store: string, loads: Load[])
   await quiet.call('start');
   const failedLoads = await runLoads(stage, master, loads, steps);
   await pause(AFTERMATH_MS);
-  const [errors, publish = 0, publishAt = 0, delivery] = await quiet.call('stop');
+  const [errors, publish = 0, publishAt = 0, delivery, p99, newConnection] =
+    await quiet.call('stop');
   const during = steps.filter(({ from, to }) => from < publishAt + publish && to > publishAt);
   console.error(
     `  slowest publish during: ${during.map((step) => step.name).join('; ') || 'no step'}`,
   );
   // A server that has died has no figure, which misses the bound.
   const memory = relay.isRunning ? peakMegabytes(relay.pid) : NaN;
-  return { errors, publish, delivery, memory, failedLoads };
+  return { errors, publish, p99, newConnection, delivery, memory, failedLoads };
 }
 
 /** On a server of its own, so that the peak of memory is that of these loads. */
@@ -118,6 +119,8 @@ function rowsOf(store: string, title: string, loads: Load[]): Row[] {
       unit: ' ms',
       must: { under: 250 },
     },
+    { title: `${name}, p99 of publishes`, side, figure: 'p99', unit: ' ms' },
+    { title: `${name}, slowest on a new connection`, side, figure: 'newConnection', unit: ' ms' },
     { title: `${name}, slowest delivery`, side, figure: 'delivery', unit: ' ms' },
     { title: `${name}, peak memory`, side, figure: 'memory', unit: ' MB', must: { under: 600 } },
   ];

@@ -26,7 +26,7 @@ export class Engine implements DestinationControl {
   private readonly known = new Map<string, Destination>();
   private readonly preparing = new Map<string, Promise<void>>();
   private readonly chores = new Set<Promise<void>>();
-  private readonly traffic = new Traffic();
+  private readonly traffic: Traffic;
   private readonly choreSlots: FairBudget;
   private readonly woken: KeyQueue;
   private readonly changed: KeyQueue;
@@ -35,17 +35,18 @@ export class Engine implements DestinationControl {
   private isStopped = false;
 
   constructor(private readonly context: EngineContext) {
-    const { resources, destinations, clock, logger } = context;
+    const { resources, destinations, logger } = context;
     const tenantOf = (key: string): string =>
       (this.known.get(key) ?? destinations.get(key))?.tenantId ?? OPERATOR;
     const queue = (handle: (key: string) => void): KeyQueue =>
       new KeyQueue(resources.scheduler, tenantOf, handle, (error) =>
         logger.error({ error: errorMessage(error) }, 'could not update a destination'),
       );
+    this.traffic = new Traffic(resources.scheduler);
     this.woken = queue((key) => this.wake(key));
     this.changed = queue((key) => this.follow(key));
     this.unprepared = queue((key) => this.prepare(key));
-    this.choreSlots = new FairBudget('store_reads', MAX_CHORES, resources.usage, clock);
+    this.choreSlots = new FairBudget('store_reads', MAX_CHORES, resources);
   }
 
   start(): void {

@@ -1,4 +1,4 @@
-import { silentLogger, systemClock } from '#core';
+import { NodeResources, OPERATOR, silentLogger, systemClock } from '#core';
 import { LiveEvents } from '#delivery';
 import { Replica, Sealer, openRedisStore } from '#store';
 import { LINGER_MS, TIDY_MS } from '../../libs/delivery/live/audience.js';
@@ -38,7 +38,12 @@ describe('between nodes', () => {
       cleanUpLater(() => store.close());
       const replica = await Replica.load(store.documents, new Sealer(SECRET_KEY), silentLogger);
       const { broadcast } = store;
-      return { store, live: new LiveEvents({ broadcast, replica, clock, logger: silentLogger }) };
+      const node = {
+        accounts: { ancestors: () => [] },
+        resources: new NodeResources(clock),
+        clock,
+      };
+      return { store, live: new LiveEvents({ ...node, broadcast, replica, logger: silentLogger }) };
     };
     const [listener, publisher] = [await open('one'), await open('two')];
     const watched = (expected, stepMs = 0) =>
@@ -59,8 +64,11 @@ describe('between nodes', () => {
     ]);
     await watched(true);
     const [dropped, accepted] = [anEvent(), anEvent()];
-    publisher.live.dropped([{ event: dropped, body: {} }]);
-    publisher.live.accepted([{ event: accepted, body: {} }]);
+    const items = [
+      { event: dropped, isDropped: true },
+      { event: accepted, isDropped: false },
+    ];
+    publisher.live.published(OPERATOR, items, 100);
     await eventually(() => expect([plain, tap]).toEqual([[accepted], [dropped, accepted]]));
     for (const cancel of cancels) cancel();
     await watched(false, LINGER_MS);

@@ -32,11 +32,13 @@ export async function readBody(
   { maxBytes, maxValues }: BodyLimits,
   admission: Pick<Admission, 'run' | 'reserveMemory'>,
 ): Promise<Body> {
+  const encoding = request.headers['content-encoding'];
+  const declared = declaredBytes(request, maxBytes);
+  const isSized = isPlain(encoding) && request.headers['transfer-encoding'] === undefined;
+  const expected = isSized ? declared : maxBytes;
+  if (expected > SMALL_BODY_BYTES) await admission.reserveMemory(expected * MEMORY_A_BYTE);
   const sent = await readBytes(request, maxBytes);
   if (sent.length === 0) return {};
-  const encoding = request.headers['content-encoding'];
-  const expected = isPlain(encoding) ? sent.length : maxBytes;
-  if (expected > SMALL_BODY_BYTES) await admission.reserveMemory(expected * MEMORY_A_BYTE);
   return admission.run(bodyInBytes(sent, encoding, { maxBytes, maxValues }));
 }
 
@@ -46,6 +48,7 @@ function* bodyInBytes(sent: Buffer, encoding: string | undefined, limits: BodyLi
 }
 
 export async function readText(request: IncomingMessage, maxBytes: number): Promise<string> {
+  declaredBytes(request, maxBytes);
   const sent = await readBytes(request, maxBytes);
   if (sent.length === 0) return '';
   return decodeText(inflate(sent, request.headers['content-encoding'], maxBytes));
@@ -64,10 +67,16 @@ function* bodyInSteps(text: string, maxValues = Infinity): Steps<Body> {
   return { data: 'data' in json ? json.data : bare, verb, text };
 }
 
+/** Throws if the request says that it is too large. */
+function declaredBytes({ headers }: IncomingMessage, maxBytes: number): number {
+  const bytes = Number(headers['content-length'] ?? 0);
+  if (bytes > maxBytes) throw tooLarge(maxBytes);
+  return bytes;
+}
+
 /** Past the limit the rest is dropped, not cut off, so that the client gets to read the refusal. */
 function readBytes(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
-    if (Number(request.headers['content-length']) > maxBytes) return reject(tooLarge(maxBytes));
     const cutShort = (): void => reject(invalid('complete', 'ended before all of it was sent'));
     if (request.destroyed) return cutShort();
     const chunks: Buffer[] = [];

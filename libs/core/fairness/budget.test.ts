@@ -2,13 +2,15 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { FakeClock } from '../../../test/support/fake-clock.js';
 import { FairBudget } from './budget.js';
+import { FairScheduler } from './scheduler.js';
 import { OPERATOR } from './tenant.js';
 import { UsageMeter } from './usage.js';
 
-function setUp(capacity = 1200) {
+function setUp(capacity = 1200, floor = 0) {
   const clock = new FakeClock();
   const usage = new UsageMeter();
-  const budget = new FairBudget('connections', capacity, usage, clock);
+  const scheduler = new FairScheduler(usage);
+  const budget = new FairBudget('connections', capacity, { usage, clock, scheduler }, floor);
   const fill = (tenantId, more = {}) => {
     const held = [];
     for (let next; (next = budget.tryReserve({ tenantId, amount: 1, ...more }));) held.push(next);
@@ -22,6 +24,13 @@ test('a tenant alone gets half, the operator four fifths, and a newcomer always 
   expect(setUp().fill('a', { most: 16 })).toHaveLength(16);
   const { fill } = setUp();
   expect([fill('a'), fill('b'), fill('c')].map(({ length }) => length)).toEqual([600, 300, 150]);
+});
+
+test('a tenant gets its floor after others have left nothing, up to half the capacity more', () => {
+  const { budget, fill } = setUp(1200, 10);
+  const sizes = Array.from({ length: 100 }, (_, n) => fill(`tenant${n}`).length);
+  expect(sizes.slice(20, 23)).toEqual([10, 10, 10]);
+  expect([sizes.at(-1), budget.used]).toEqual([0, 1800]);
 });
 
 test('tenants that keep asking end up with equal shares', async () => {

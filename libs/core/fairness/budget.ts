@@ -1,4 +1,5 @@
 import type { Cancel, Clock } from '../clock.js';
+import type { FairScheduler } from './scheduler.js';
 import { OPERATOR } from './tenant.js';
 import type { Resource, UsageMeter } from './usage.js';
 
@@ -6,6 +7,9 @@ import type { Resource, UsageMeter } from './usage.js';
 const OPERATOR_WEIGHT = 4;
 /** A larger amount counts as this part of the capacity, or it could never be had. */
 const LARGEST_PART = 1 / 3;
+
+/** How far floors may take a budget past its capacity. */
+const FLOOR_CEILING = 1.5;
 
 /** A part of a budget that one holder has. */
 export interface Reservation {
@@ -35,6 +39,12 @@ export interface WaitLimit {
   error(): Error;
 }
 
+export interface BudgetContext {
+  usage: UsageMeter;
+  clock: Clock;
+  scheduler: Pick<FairScheduler, 'onNextTurn'>;
+}
+
 interface Waiter extends ReservationRequest {
   onGranted(reservation: Reservation): void;
 }
@@ -58,8 +68,9 @@ export class FairBudget {
   constructor(
     readonly resource: Resource,
     readonly capacity: number,
-    private readonly usage: UsageMeter,
-    private readonly clock: Clock,
+    private readonly node: BudgetContext,
+    /** What a tenant may hold even when many others have left nothing free. */
+    private readonly floor = 0,
   ) {}
 
   get used(): number {
@@ -81,8 +92,10 @@ export class FairBudget {
   fits({ tenantId, amount, held = 0, most = Infinity }: ReservationRequest): boolean {
     const counted = this.counted(amount);
     const after = (this.holdings.get(tenantId) ?? 0) + counted;
+    if (after > most) return false;
+    if (after + held <= this.floor && this.total < this.capacity * FLOOR_CEILING) return true;
     const weighted = tenantId === OPERATOR ? after / OPERATOR_WEIGHT : after;
-    return after <= most && weighted + held <= this.capacity - this.total - counted;
+    return weighted + held <= this.capacity - this.total - counted;
   }
 
   /** Nothing if it does not fit. It goes ahead of those that wait. */
@@ -97,7 +110,7 @@ export class FairBudget {
     if (reservation) return reservation;
     return new Promise((resolve, reject) => {
       const giveUp = (error: Error): void => {
-        this.usage.addRejection(tenantId, this.resource);
+        this.node.usage.addRejection(tenantId, this.resource);
         reject(error);
       };
       if (limit && this.waitingCount(tenantId) >= limit.count) return giveUp(limit.error());
@@ -107,7 +120,7 @@ export class FairBudget {
       });
       const cancelTimer =
         limit &&
-        this.clock.after(limit.ms, () => {
+        this.node.clock.after(limit.ms, () => {
           cancelWait();
           giveUp(limit.error());
         });
@@ -184,7 +197,7 @@ export class FairBudget {
 
   private countWait(tenantId: string, queue: WaitingTenant): void {
     const now = performance.now();
-    this.usage.addWait(tenantId, this.resource, now - queue.since);
+    this.node.usage.addWait(tenantId, this.resource, now - queue.since);
     queue.since = now;
   }
 
@@ -192,7 +205,7 @@ export class FairBudget {
   private grantSoon(): void {
     if (this.isScheduled) return;
     this.isScheduled = true;
-    setImmediate(() => {
+    this.node.scheduler.onNextTurn(() => {
       this.isScheduled = false;
       this.grant();
     });

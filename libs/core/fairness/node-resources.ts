@@ -15,7 +15,7 @@ export const DEFAULT_CAPACITIES: Capacities = {
   /** Request bodies, from before they are read until they are stored. */
   request_bytes: 96 * MIB,
   /** Publishes that have outgrown their tenant's share of `request_bytes`. */
-  large_publishes: 8,
+  large_publishes: 6,
   /** Writes of new events that are on their way, in estimated microseconds of the store's time. */
   store_writes: 60_000,
   /** Claims and other reads that are on their way, likewise. */
@@ -38,16 +38,33 @@ export const DEFAULT_CAPACITIES: Capacities = {
   password_hashes: 3,
 };
 
+/**
+ * What is free halves with each tenant that takes its share, so a dozen of them leave next to
+ * nothing. A tenant with ordinary traffic stays within this part of these budgets, and never waits.
+ */
+const FLOORS: Partial<Capacities> = {
+  request_bytes: 1 / 64,
+  store_writes: 1 / 32,
+  store_reads: 1 / 32,
+  delivery_bytes: 1 / 128,
+  record_bytes: 1 / 128,
+  socket_bytes: 1 / 128,
+  live_bytes: 1 / 128,
+};
+
 /** All that tenants share on one node: its main thread, and a budget for everything else. */
 export class NodeResources {
   readonly usage = new UsageMeter();
   readonly scheduler = new FairScheduler(this.usage);
   readonly budgets: Readonly<Record<BudgetedResource, FairBudget>>;
 
-  constructor(clock: Clock = systemClock, capacities: Partial<Capacities> = {}) {
+  constructor(
+    readonly clock: Clock = systemClock,
+    capacities: Partial<Capacities> = {},
+  ) {
     const budget = (resource: BudgetedResource): FairBudget => {
       const capacity = capacities[resource] ?? DEFAULT_CAPACITIES[resource];
-      return new FairBudget(resource, capacity, this.usage, clock);
+      return new FairBudget(resource, capacity, this, capacity * (FLOORS[resource] ?? 0));
     };
     this.budgets = {
       requests: budget('requests'),

@@ -175,7 +175,7 @@ test('a change made on another node applies to the next publish', async () => {
 test('a tenant that fills its share waits, then is rejected, and others go on', async () => {
   const { intake, clock, owed, holdStore, resources } = await setUp(
     { all: {} },
-    { request_bytes: 100_000 },
+    { request_bytes: 40_000 },
   );
   const publish = (id, account = 'a') => intake.publish(as(account), inputs({ id }));
   const release = holdStore();
@@ -194,7 +194,7 @@ test('a tenant that fills its share waits, then is rejected, and others go on', 
 });
 
 test("the operator's publishes for a tenant wait in that tenant's share", async () => {
-  const { intake, holdStore, resources } = await setUp({ all: {} }, { request_bytes: 1_000_000 });
+  const { intake, holdStore, resources } = await setUp({ all: {} }, { request_bytes: 375_000 });
   const memory = resources.budgets.request_bytes;
   const release = holdStore();
   const publishing = Array.from({ length: 100 }, () =>

@@ -81,7 +81,7 @@ interface Publication extends PublishOptions {
 }
 
 /** What routing may add to a request's memory before it asks for more. */
-const FIRST_ROUTING_BYTES = 16 * 1024;
+const FIRST_ROUTING_BYTES = 4 * 1024;
 const EVENTS_A_STEP = 256;
 /** About what a delivery takes up in the store. */
 const DELIVERY_BYTES = 128;

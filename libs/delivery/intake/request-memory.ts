@@ -2,7 +2,7 @@ import { OPERATOR, Unavailable } from '#core';
 import type { NodeResources, Reservation, WaitLimit } from '#core';
 
 /** Covers a small request whole, so that most never have to ask twice. */
-const LEAST_BYTES = 32 * 1024;
+const LEAST_BYTES = 12 * 1024;
 /** A large request stops growing this much sooner, which leaves room for its tenant's small ones. */
 const GROWTH_WEIGHT = 4;
 const LARGE_PUBLISHES_OF_OPERATOR = 3;
@@ -19,7 +19,8 @@ const WAIT_LIMIT: WaitLimit = {
 
 /**
  * The memory of one request, reserved before it is used. Requests that all wait to grow would wait
- * for each other for ever, so one of a tenant's at a time may go past the tenant's share.
+ * for each other for ever, so one of a tenant's at a time may go on without reserving more. The budget
+ * `large_publishes` bounds those.
  */
 export class RequestMemory {
   private overdraft?: Promise<Reservation>;
@@ -46,9 +47,9 @@ export class RequestMemory {
   growTo(bytes: number): Promise<void> | undefined {
     const { budgets, tenantId, reservation } = this;
     const amount = bytes - reservation.amount;
-    if (amount <= 0) return undefined;
+    if (amount <= 0 || this.mayOverdraw) return undefined;
     const held = bytes * GROWTH_WEIGHT;
-    if (this.mayOverdraw || budgets.request_bytes.fits({ tenantId, amount, held })) {
+    if (budgets.request_bytes.fits({ tenantId, amount, held })) {
       reservation.resize(bytes);
       return undefined;
     }
@@ -57,11 +58,7 @@ export class RequestMemory {
     this.overdraft ??= Promise.resolve(
       budgets.large_publishes.reserve({ tenantId, amount: 1, most }, WAIT_LIMIT),
     );
-    return this.overdraft.then(() => {
-      this.mayOverdraw = true;
-      // Zero if it was released meanwhile.
-      if (reservation.amount > 0) reservation.resize(Math.max(reservation.amount, bytes));
-    });
+    return this.overdraft.then(() => void (this.mayOverdraw = true));
   }
 
   /**

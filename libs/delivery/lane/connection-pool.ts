@@ -111,9 +111,10 @@ export class ConnectionPool {
       ),
     );
     const usedBefore = needy.length > 0 ? this.context.clock.now() - UNUSED_MS : 0;
+    const most = MAX_CLOSES_PER_SWEEP * this.context.resources.scheduler.pace;
     let closed = 0;
     for (const share of this.holders) {
-      if (closed >= MAX_CLOSES_PER_SWEEP) break;
+      if (closed >= most) break;
       if (giving.has(share.tenantId) || share.lastUsedAt < usedBefore) closed += share.closeIdle();
     }
   }

@@ -1,8 +1,9 @@
 import { eventually } from '../../../test/support/wait.js';
+import { FairScheduler } from '#core';
 import { Traffic } from './traffic.js';
 
 test('a tenant with one lane gets as many starts as a tenant with a thousand', async () => {
-  const traffic = new Traffic();
+  const traffic = new Traffic(new FairScheduler());
   const starts: string[] = [];
   const lane = (tenantId, count) => {
     const advance = () => {
@@ -17,7 +18,7 @@ test('a tenant with one lane gets as many starts as a tenant with a thousand', a
 });
 
 test('a costly start uses up a turn of the event loop', () => {
-  const traffic = new Traffic();
+  const traffic = new Traffic(new FairScheduler());
   expect(traffic.mayStart('a', 100, () => {})).toBe(true);
   expect(traffic.mayStart('a', 1, () => {})).toBe(false);
 });

@@ -1,4 +1,5 @@
 import type { Sink, SinkTraits } from '#sinks';
+import type { FairScheduler } from '#core';
 
 /** Work is counted in starts of one small attempt on an open connection. */
 const STARTS_PER_TURN = 64;
@@ -35,6 +36,8 @@ export class Traffic {
   private share = 0;
   private isScheduled = false;
 
+  constructor(private readonly scheduler: FairScheduler) {}
+
   /** Longer with many busy lanes, whose writes would otherwise hold one delivery each. */
   get writeDelayMs(): number {
     const delay = Math.max(SHORTEST_WRITE_DELAY_MS, this.unwrittenLanes * WRITE_DELAY_PER_LANE_MS);
@@ -56,13 +59,13 @@ export class Traffic {
   private schedule(): void {
     if (this.isScheduled) return;
     this.isScheduled = true;
-    setImmediate(() => this.nextTurn());
+    this.scheduler.onNextTurn(() => this.nextTurn());
   }
 
   private nextTurn(): void {
     this.isScheduled = false;
-    this.startsLeft = STARTS_PER_TURN;
-    const share = Math.ceil(STARTS_PER_TURN / this.waiting.size);
+    this.startsLeft = STARTS_PER_TURN * this.scheduler.pace;
+    const share = Math.ceil(this.startsLeft / this.waiting.size);
     // A tenant that wants more rejoins at the end, and is reached again if starts are left.
     for (const [tenantId, lanes] of this.waiting) {
       if (this.startsLeft <= 0) break;
