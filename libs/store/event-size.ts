@@ -3,6 +3,7 @@ import { OPERATOR, type EdrEvent } from '#core';
 /** About what the fixed fields of an event, and the row of one delivery, take up. */
 const OVERHEAD_BYTES = 256;
 const ANCESTOR_BYTES = 35;
+const PLAIN = /^[\w .@:/-]*$/;
 
 /** What one delivery of the event counts as, in `max_stored_bytes` and in a claim. */
 export function storedBytesOf(event: EdrEvent): number {
@@ -12,7 +13,7 @@ export function storedBytesOf(event: EdrEvent): number {
     OVERHEAD_BYTES +
     accountTree.length * ANCESTOR_BYTES +
     // As JSON, in which a control character takes six bytes.
-    Buffer.byteLength(JSON.stringify(given)) +
+    (PLAIN.test(given) ? given.length + 2 : Buffer.byteLength(JSON.stringify(given))) +
     Buffer.byteLength(body)
   );
 }

@@ -54,6 +54,24 @@ interface WaitingTenant {
   since: number;
 }
 
+class Holding implements Reservation {
+  amount = 0;
+
+  constructor(
+    private readonly tenantId: string,
+    private readonly onResize: (tenantId: string, before: number, after: number) => void,
+  ) {}
+
+  resize(amount: number): void {
+    this.onResize(this.tenantId, this.amount, amount);
+    this.amount = amount;
+  }
+
+  release(): void {
+    this.resize(0);
+  }
+}
+
 /**
  * Shares memory, connections or places in a queue among tenants. Nothing that is held can be taken
  * back, so a tenant may hold only as much as it leaves free: one alone gets half, two get a third
@@ -163,17 +181,13 @@ export class FairBudget {
 
   /** Takes the amount whether it fits or not, for what exists already. */
   hold(tenantId: string, amount: number): Reservation {
-    const reservation = {
-      amount: 0,
-      resize: (next: number): void => {
-        this.change(tenantId, this.counted(next) - this.counted(reservation.amount));
-        reservation.amount = next;
-      },
-      release: (): void => reservation.resize(0),
-    };
+    const reservation = new Holding(tenantId, this.onResize);
     reservation.resize(amount);
     return reservation;
   }
+
+  private readonly onResize = (tenantId: string, before: number, after: number): void =>
+    this.change(tenantId, this.counted(after) - this.counted(before));
 
   /** Whole numbers, so that all that was added comes to exactly zero again. */
   private counted(amount: number): number {

@@ -253,7 +253,8 @@ export class Intake {
     if (checkedAt !== replica.revision) await publisher.recheck();
 
     const publisherTenantId = this.tenantOf(publisher.accountId);
-    const events = await resources.scheduler.run(publisherTenantId, this.admitAll(publication));
+    const admitting = resources.scheduler.run(publisherTenantId, this.admitAll(publication));
+    const events = admitting instanceof Promise ? await admitting : admitting;
     const tenantId = publisherTenantId === OPERATOR ? this.soleTenantOf(events) : publisherTenantId;
     const moving = memory?.moveTo(tenantId);
     if (moving) await moving;

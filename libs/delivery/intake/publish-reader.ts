@@ -32,7 +32,8 @@ export async function readPublish(
   const room = memory.growTo(bytes);
   if (room) await room;
   const steps = readPublishRequestInSteps(text, limits, request.contentType);
-  const { inputs, isBatch } = await scheduler.run(tenantId, steps);
+  const reading = scheduler.run(tenantId, steps);
+  const { inputs, isBatch } = reading instanceof Promise ? await reading : reading;
   return { inputs, isBatch, bytes };
 }
 

@@ -29,6 +29,8 @@ export class Channel {
   readonly opened: Promise<unknown>;
   /** Resolves if the worker ends without being asked to. */
   readonly failed: Promise<Error>;
+  /** A call's values are copied when its message is sent, and may be changed until then. */
+  messagesSent = 0;
   private readonly exited: Promise<Error>;
   private readonly waiters = new Map<number, Waiter>();
   private readonly windows = new Map<CallKind, CallWindow>();
@@ -135,6 +137,7 @@ export class Channel {
   private flush(): void {
     const calls = this.unsent;
     this.unsent = [];
+    this.messagesSent++;
     this.worker.postMessage(calls satisfies Request);
   }
 

@@ -74,21 +74,29 @@ export function packEvent(event: EdrEvent, laneList = 0): PackedEvent {
   ];
 }
 
-export function packEvents(newEvents: readonly NewEvent[]): PackedEvents {
-  const laneLists: (readonly string[])[] = [];
-  const indexes = new Map<string, number>();
-  let previous: readonly string[] | undefined;
-  let index = 0;
-  const events = newEvents.map(({ event, lanes }) => {
-    if (!previous || !isSameList(lanes, previous)) {
+/** Packs events one by one, so that a call can take more until it is sent. */
+export class EventPacker {
+  readonly events: PackedEvent[] = [];
+  readonly laneLists: (readonly string[])[] = [];
+  private readonly indexes = new Map<string, number>();
+  private previous?: readonly string[];
+  private index = 0;
+
+  add({ event, lanes }: NewEvent): void {
+    if (!this.previous || !isSameList(lanes, this.previous)) {
       const key = JSON.stringify(lanes);
-      index = indexes.get(key) ?? laneLists.push([...new Set(lanes)]) - 1;
-      indexes.set(key, index);
-      previous = lanes;
+      this.index = this.indexes.get(key) ?? this.laneLists.push([...new Set(lanes)]) - 1;
+      this.indexes.set(key, this.index);
+      this.previous = lanes;
     }
-    return packEvent(event, index);
-  });
-  return { events, laneLists };
+    this.events.push(packEvent(event, this.index));
+  }
+}
+
+export function packEvents(newEvents: readonly NewEvent[]): PackedEvents {
+  const packer = new EventPacker();
+  for (const each of newEvents) packer.add(each);
+  return { events: packer.events, laneLists: packer.laneLists };
 }
 
 function isSameList(a: readonly string[], b: readonly string[]): boolean {

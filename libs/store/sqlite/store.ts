@@ -36,7 +36,7 @@ export async function openSqliteStore({
   const wakeups = new Wakeups(channel, clock, logger);
   const leases = new LocalLeases();
   const jobs = new LocalJobs(clock, logger);
-  const writer = createAppendWriter(channel.send, wakeups, clock);
+  const writer = createAppendWriter(channel, wakeups, clock);
   const budget = resources.budgets.store_writes;
   const appender = new FairAppender({ writer, budget, clock, logger });
   appender.recover();

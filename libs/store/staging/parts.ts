@@ -27,20 +27,28 @@ export interface AppendPart {
 /** Adds up what events cost to write together. */
 class CostEstimate {
   total = 0;
-  private readonly lanes = new Set<string>();
+  /** Made only for a second list, since most appends have one. */
+  private lanes?: Set<string>;
   private lastList?: readonly string[];
 
   add({ event, lanes }: NewEvent): this {
-    const known = this.lanes.size;
-    if (lanes !== this.lastList) for (const lane of lanes) this.lanes.add(lane);
-    this.lastList = lanes;
     this.total +=
       EVENT_COST +
       event.accountTree.length * ANCESTOR_COST +
       event.body.length * BYTE_COST +
       lanes.length * DELIVERY_COST +
-      (this.lanes.size - known) * LANE_COST;
+      this.countNew(lanes) * LANE_COST;
     return this;
+  }
+
+  private countNew(lanes: readonly string[]): number {
+    const { lastList } = this;
+    this.lastList = lanes;
+    if (!lastList) return lanes.length;
+    if (lanes === lastList) return 0;
+    const known = (this.lanes ??= new Set(lastList)).size;
+    for (const lane of lanes) this.lanes.add(lane);
+    return this.lanes.size - known;
   }
 }
 
