@@ -64,6 +64,13 @@ export const SETTINGS: readonly Setting[] = [
     description: 'starts every Redis key; nodes with the same prefix form one cluster',
   },
   {
+    name: 'EDR_REDIS_MIN_REPLICAS',
+    flag: '--redis-min-replicas <count>',
+    default: '0',
+    description:
+      'how many Redis replicas must have a publish or a change before it is acknowledged',
+  },
+  {
     name: 'EDR_ROLES',
     flag: '--roles <roles>',
     default: 'api,worker',
@@ -98,6 +105,23 @@ export const SETTINGS: readonly Setting[] = [
     name: 'EDR_ALLOW_NETWORKS',
     flag: '--allow-networks <ranges>',
     description: 'private addresses and CIDR ranges, comma separated, that tenants may reach',
+  },
+  {
+    name: 'EDR_PROXY_URL',
+    flag: '--proxy-url <url>',
+    description:
+      'an http or https proxy, with any user and password, for HTTP deliveries and token requests',
+  },
+  {
+    name: 'EDR_NO_PROXY',
+    flag: '--proxy-bypass <hosts>',
+    description: 'names, addresses and CIDR ranges, comma separated, to reach without the proxy',
+  },
+  {
+    name: 'EDR_PROXY_RESOLVES',
+    flag: '--proxy-resolves <boolean>',
+    default: 'false',
+    description: "true leaves resolving tenants' names, and SSRF protection, to a filtering proxy",
   },
   {
     name: 'EDR_CONFIG',

@@ -12,6 +12,8 @@ test('absent and empty values take their defaults', () => {
     amqpUrl: 'amqp://localhost',
     allowNetworks: [],
     redisPrefix: 'edr',
+    redisMinReplicas: 0,
+    warnings: [],
     roles: ['api', 'worker'],
     nodeTimeoutMs: 10_000,
     fileRoots: ['/var/log'],
@@ -47,9 +49,32 @@ test.each([
   ['EDR_AMQP_URL', 'http://user:password@broker'],
   ['EDR_TRUST_PROXY', '10.0.0.0/33'],
   ['EDR_ALLOW_NETWORKS', 'intranet'],
+  ['EDR_PROXY_URL', 'socks5://user:secret@proxy'],
+  ['EDR_PROXY_URL', 'proxy.internal:8080'],
+  ['EDR_PROXY_RESOLVES', 'maybe'],
+  ['EDR_REDIS_MIN_REPLICAS', '-1'],
   ['EDR_LOG_LEVEL', 'loud'],
 ])('%s=%s is refused by name, without repeating the value', (name, value) => {
   const read = () => readSettings({ [name]: value });
   expect(read).toThrow(new RegExp(`^${name} must be [^\\n]+$`));
   expect(read).not.toThrow(value);
+});
+
+test("a Kubernetes Service's address in EDR_PORT is ignored with a warning", () => {
+  expect(readSettings({ EDR_PORT: 'tcp://127.0.0.1:80' })).toMatchObject({
+    port: 8000,
+    warnings: [expect.stringContaining('EDR_PORT is ignored')],
+  });
+});
+
+test('a setting that cannot take effect stops the start, or gets a warning', () => {
+  expect(() => readSettings({ EDR_REDIS_MIN_REPLICAS: '1' })).toThrow('needs EDR_REDIS_URL');
+  expect(() => readSettings({ EDR_PROXY_RESOLVES: 'TRUE' })).toThrow('needs EDR_PROXY_URL');
+  expect(readSettings({ https_proxy: 'http://127.0.0.1:1', EDR_NO_PROXY: 'a' })).toMatchObject({
+    proxy: undefined,
+    warnings: [
+      expect.stringMatching(/^https_proxy.*EDR_PROXY_URL/),
+      expect.stringMatching(/^EDR_NO_PROXY/),
+    ],
+  });
 });

@@ -13,6 +13,13 @@ export interface TlsFiles {
   keyFile: string;
 }
 
+export interface ProxySettings {
+  url: string;
+  /** The entries of `EDR_NO_PROXY`. */
+  noProxy: string[];
+  resolves: boolean;
+}
+
 /** Paths are absolute. */
 export interface Settings {
   host: string;
@@ -24,6 +31,7 @@ export interface Settings {
   tls?: TlsFiles;
   redisUrl?: string;
   redisPrefix: string;
+  redisMinReplicas: number;
   roles: Role[];
   nodeTimeoutMs: number;
   node: string;
@@ -31,11 +39,14 @@ export interface Settings {
   amqpUrl: string;
   fileRoots: string[];
   allowNetworks: string[];
+  proxy?: ProxySettings;
   configFile?: string;
   trustProxy: boolean | string[];
   requestTimeoutMs: number;
   maxConnections?: number;
   logLevel: string;
+  /** About variables that have no effect, for the start-up log. */
+  warnings: string[];
 }
 
 /** The settings once the data folder has supplied what was not given. */
@@ -47,7 +58,13 @@ export type SettingValues = Readonly<Record<string, string | undefined>>;
 /** Why the server cannot start, in one line for the operator. */
 export class StartError extends Error {}
 
-export function readSettings(values: SettingValues): Settings {
+/** Kubernetes sets `EDR_PORT` to this form in every pod, if a Service is named `edr`. */
+const SERVICE_LINK = /^(tcp|udp|sctp):\/\//i;
+const COMMON_PROXY_VARIABLES = ['HTTP_PROXY', 'HTTPS_PROXY', 'http_proxy', 'https_proxy'];
+
+export function readSettings(given: SettingValues): Settings {
+  const isServiceLink = SERVICE_LINK.test(given.EDR_PORT?.trim() ?? '');
+  const values: SettingValues = isServiceLink ? { ...given, EDR_PORT: undefined } : given;
   const text = (name: string): string =>
     values[name]?.trim() || (SETTINGS.find((setting) => setting.name === name)?.default ?? '');
   // The value is not repeated in the message: it may be a secret.
@@ -71,6 +88,15 @@ export function readSettings(values: SettingValues): Settings {
   const roles = listOf(
     checked('EDR_ROLES', areRoles, 'api, worker, or both separated by a comma').toLowerCase(),
   );
+  const proxyUrl = checked(
+    'EDR_PROXY_URL',
+    isProxyUrl,
+    'a URL such as http://user:password@host:3128',
+  );
+  const proxyResolves = /^true$/i.test(
+    matching('EDR_PROXY_RESOLVES', /^(true|false)$/i, 'true or false'),
+  );
+  const noProxy = listOf(text('EDR_NO_PROXY').replace(/\s+/g, ','));
   const settings: Settings = {
     host: checked('EDR_HOST', isHost, 'an IP address or a host name, with no port'),
     port: integer('EDR_PORT', 0, 65535),
@@ -82,14 +108,15 @@ export function readSettings(values: SettingValues): Settings {
     redisUrl:
       matching(
         'EDR_REDIS_URL',
-        /^rediss?(\+sentinel)?:\/\//i,
-        'a URL that starts with redis://, rediss:// or redis+sentinel://',
+        /^rediss?(\+sentinel|\+cluster)?:\/\//i,
+        'a URL that starts with redis://, rediss://, redis+sentinel:// or redis+cluster://',
       ) || undefined,
     redisPrefix: matching(
       'EDR_REDIS_PREFIX',
       /^[\w.:-]+$/,
       'made of letters, digits, ".", ":", "_" and "-"',
     ),
+    redisMinReplicas: integer('EDR_REDIS_MIN_REPLICAS', 0, 100),
     roles: ROLES.filter((role) => roles.includes(role)),
     nodeTimeoutMs: integer('EDR_NODE_TIMEOUT_MS', 500, 600_000),
     node: matching('EDR_NODE', /^[!-~]+$/, 'a name such as edr@host') || `edr@${hostname()}`,
@@ -103,6 +130,7 @@ export function readSettings(values: SettingValues): Settings {
         'addresses and CIDR ranges separated by commas, such as 10.0.0.0/8,fd00::/8',
       ),
     ),
+    proxy: proxyUrl ? { url: proxyUrl, noProxy, resolves: proxyResolves } : undefined,
     configFile: text('EDR_CONFIG') ? resolve(text('EDR_CONFIG')) : undefined,
     trustProxy: proxies === 'true' || (proxies !== 'false' && listOf(proxies)),
     requestTimeoutMs: integer('EDR_REQUEST_TIMEOUT_MS', 100, 3_600_000),
@@ -112,7 +140,14 @@ export function readSettings(values: SettingValues): Settings {
       (value) => LOG_LEVELS.includes(value.toLowerCase()),
       `one of ${LOG_LEVELS.join(', ')}`,
     ).toLowerCase(),
+    warnings: warningsAbout(given),
   };
+  if (!settings.redisUrl && settings.redisMinReplicas > 0) {
+    throw new StartError(
+      'EDR_REDIS_MIN_REPLICAS needs EDR_REDIS_URL: the embedded store has no replicas',
+    );
+  }
+  if (!proxyUrl && proxyResolves) throw new StartError('EDR_PROXY_RESOLVES needs EDR_PROXY_URL');
   if (settings.redisUrl && !settings.secretKey) {
     throw new StartError(
       'EDR_SECRET_KEY is required with Redis: give every node the same one, of 32 characters or more',
@@ -124,6 +159,21 @@ export function readSettings(values: SettingValues): Settings {
     );
   }
   return settings;
+}
+
+function warningsAbout(values: SettingValues): string[] {
+  const warnings: string[] = [];
+  const isSet = (name: string): boolean => Boolean(values[name]?.trim());
+  if (SERVICE_LINK.test(values.EDR_PORT?.trim() ?? '')) {
+    warnings.push(
+      'EDR_PORT is ignored, because it is the address of a Kubernetes Service and not a port',
+    );
+  }
+  if (isSet('EDR_PROXY_URL')) return warnings;
+  const common = COMMON_PROXY_VARIABLES.find(isSet);
+  if (common) warnings.push(`${common} is ignored; to deliver through a proxy, set EDR_PROXY_URL`);
+  if (isSet('EDR_NO_PROXY')) warnings.push('EDR_NO_PROXY has no effect without EDR_PROXY_URL');
+  return warnings;
 }
 
 function tlsFiles(cert: string, key: string): TlsFiles | undefined {
@@ -157,6 +207,12 @@ function isHost(text: string): boolean {
 
 function isAmqpUrl(text: string): boolean {
   return /^amqps?:\/\//i.test(text) && URL.canParse(text);
+}
+
+function isProxyUrl(text: string): boolean {
+  if (!/^https?:\/\//i.test(text) || !URL.canParse(text)) return false;
+  const { pathname, search, hash } = new URL(text);
+  return pathname + search + hash === '/';
 }
 
 function isRange(text: string, fewestBits: number): boolean {

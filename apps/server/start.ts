@@ -28,6 +28,7 @@ export async function startServer(
   logger: Logger = stderrLogger(settings),
 ): Promise<RunningServer> {
   const { tls } = settings;
+  for (const warning of settings.warnings) logger.warn({}, warning);
   const certificate = tls && readCertificate(tls);
   const folder = new DataFolder(settings.dataDir);
   const runtime = await openWithSecretKey(settings, folder, logger);
