@@ -6,14 +6,21 @@ const CHAOS = fileURLToPath(new URL('../../dist/test/chaos/main.js', import.meta
 
 const chaos = (...flags) => spawnSync(process.execPath, [CHAOS, ...flags], { encoding: 'utf8' });
 
-test('nothing is lost while nodes, Redis and receivers fail', () => {
-  const { status, stdout, stderr } = chaos('--short', '--timeout-s', '150');
-  expect(stdout + stderr).toContain('passed');
-  for (const lane of ['http', 'file', 'amqp']) {
-    expect(stdout).toMatch(new RegExp(`^${lane} +3000 +3000 +\\d+ +0$`, 'm'));
-  }
-  expect(status).toBe(0);
-}, 180_000);
+test.each([
+  ['nodes, Redis and receivers fail', 'redis'],
+  ['the Redis master is cut off from its replicas and killed', 'sentinel'],
+])(
+  'nothing is lost while %s',
+  (_title, store) => {
+    const { status, stdout, stderr } = chaos('--short', '--store', store, '--timeout-s', '150');
+    expect(stdout + stderr).toContain('passed');
+    for (const lane of ['http', 'file', 'amqp']) {
+      expect(stdout).toMatch(new RegExp(`^${lane} +3000 +3000 +\\d+ +0$`, 'm'));
+    }
+    expect(status).toBe(0);
+  },
+  180_000,
+);
 
 test('the seed decides the faults', () => {
   const plan = (seed) => planRounds({ seed, store: 'redis', nodes: 3, isShort: false });

@@ -3,13 +3,14 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 export interface Options {
   seed: number;
   events: number;
-  store: 'redis' | 'sqlite';
+  store: 'redis' | 'sentinel' | 'sqlite';
+  minReplicas: number;
   nodes: number;
   isShort: boolean;
   timeoutMs: number;
 }
 
-interface Flags extends Pick<Options, 'seed' | 'store'> {
+interface Flags extends Pick<Options, 'seed' | 'store' | 'minReplicas'> {
   events?: number;
   short?: boolean;
   timeoutS: number;
@@ -23,12 +24,15 @@ function between(min: number, max: number): (text: string) => number {
 }
 
 export function readOptions(argv: string[]): Options {
-  const stores = new Option('--store <store>', 'sqlite runs one node').choices(['redis', 'sqlite']);
-  const { seed, events, store, short, timeoutS } = new Command('npm run chaos --')
+  const stores = new Option('--store <store>', 'sqlite runs one node; sentinel fails over').choices(
+    ['redis', 'sentinel', 'sqlite'],
+  );
+  const { seed, events, store, minReplicas, short, timeoutS } = new Command('npm run chaos --')
     .description('Publishes under faults, and fails if an acknowledged event does not arrive.')
     .option('--seed <number>', 'decides the faults', between(0, 2 ** 32), 1)
     .option('--events <count>', '200000, or 3000 with --short', between(2000, 2_000_000))
     .addOption(stores.default('redis'))
+    .option('--min-replicas <count>', 'EDR_REDIS_MIN_REPLICAS, with sentinel', between(0, 2), 1)
     .option('--short', 'two nodes, and each quick fault once')
     .option('--timeout-s <seconds>', 'fail after this long', between(1, 7200), 900)
     .parse(argv)
@@ -39,7 +43,8 @@ export function readOptions(argv: string[]): Options {
     seed,
     events: events ?? (isShort ? 3000 : 200_000),
     store,
-    nodes: store === 'redis' ? clusterSize : 1,
+    minReplicas: store === 'sentinel' ? minReplicas : 0,
+    nodes: store === 'sqlite' ? 1 : clusterSize,
     isShort,
     timeoutMs: timeoutS * 1000,
   };

@@ -1,8 +1,10 @@
 import { setTimeout as pause } from 'node:timers/promises';
+import type { RedisServer } from '../support/redis-server.js';
 import { Dice } from './dice.js';
 import type { Options } from './options.js';
 import { AILMENTS, type Ailment } from './receivers.js';
 import type { RelayNode } from './relay-node.js';
+import type { SentinelGroup } from './sentinel-group.js';
 import { NODE_TIMEOUT_MS, type Stage } from './stage.js';
 
 const PASSES = 3;
@@ -12,6 +14,8 @@ interface Fault {
   needsRedis?: boolean;
   /** Takes seconds, so the short form leaves it out. */
   isSlow?: boolean;
+  /** Runs before the round's publishing begins. */
+  prepare?(stage: Stage): Promise<unknown>;
   /** Does the damage, and brings back what it took down. */
   strike(stage: Stage, node: RelayNode): Promise<void>;
 }
@@ -85,10 +89,48 @@ const FAULTS: Fault[] = [
   { name: 'restart RabbitMQ', isSlow: true, strike: async ({ broker }) => broker?.restart() },
 ];
 
+/** Long enough for a master that is cut off to take many publishes. */
+const CUT_OFF_MS = 1500;
+
+function failover(
+  name: string,
+  isSlow: boolean,
+  strike: (group: SentinelGroup, master: RedisServer) => Promise<void>,
+): Fault {
+  return {
+    name,
+    isSlow,
+    prepare: async ({ sentinelGroup }) => sentinelGroup?.healthyMaster(),
+    strike: async ({ sentinelGroup: group }) => group && strike(group, await group.healthyMaster()),
+  };
+}
+
+async function killAndReplace(group: SentinelGroup, master: RedisServer): Promise<void> {
+  await master.kill();
+  await group.replaced(master);
+  await master.start();
+}
+
+const FAILOVERS: Fault[] = [
+  failover('kill -9 the Redis master', true, killAndReplace),
+  failover('cut the master off from its replicas, then kill it', false, async (group, master) => {
+    await group.cutOffReplicas(master);
+    await pause(CUT_OFF_MS);
+    await killAndReplace(group, master);
+  }),
+  failover('cut the master off, and promote a replica beside it', true, async (group, master) => {
+    await group.cutOffReplicas(master);
+    await pause(CUT_OFF_MS);
+    await group.forceFailover();
+    await group.replaced(master);
+    await group.admitReplicas(master);
+  }),
+];
+
 /** Every fault comes once a pass. The seed decides their order, their victims and their moments. */
 export function planRounds({ seed, store, nodes, isShort }: Options): Round[] {
   const dice = new Dice(seed);
-  const faults = FAULTS.filter(
+  const faults = (store === 'sentinel' ? FAILOVERS : FAULTS).filter(
     ({ needsRedis, isSlow }) => !(needsRedis && store !== 'redis') && !(isSlow && isShort),
   );
   const order = Array.from({ length: isShort ? 1 : PASSES }, () => dice.shuffled(faults)).flat();

@@ -79,6 +79,7 @@ export class ChaosRun {
     const moment = acknowledged.size + Math.floor((end - acknowledged.size) * lead);
     const also = sickness ? `, with ${sickness.ailment} at the ${sickness.lane} receiver` : '';
 
+    await fault.prepare?.(stage);
     if (sickness) stage.receivers[sickness.lane].ailment = sickness.ailment;
     this.producers.publishUpTo(end).catch((error: unknown) => watch.fail(error));
     await this.until('publishing', () => acknowledged.size >= moment);

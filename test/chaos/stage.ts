@@ -9,6 +9,7 @@ import { RedisServer } from '../support/redis-server.js';
 import type { Options } from './options.js';
 import { HttpReceiver, QueueReceiver } from './receivers.js';
 import { RelayNode } from './relay-node.js';
+import { SentinelGroup } from './sentinel-group.js';
 import type { Watch } from './watch.js';
 
 export const NODE_TIMEOUT_MS = 2000;
@@ -30,6 +31,7 @@ export class Stage {
   readonly nodes: RelayNode[] = [];
   readonly receivers = { http: new HttpReceiver(), ordered: new HttpReceiver() };
   redis?: RedisServer;
+  sentinelGroup?: SentinelGroup;
   broker?: Broker;
   queue?: QueueReceiver;
   file = '';
@@ -48,6 +50,11 @@ export class Stage {
     if (this.options.store === 'redis') {
       // With "everysec" Redis itself may forget what it has acknowledged when it is killed.
       this.redis = await RedisServer.launch({ config: ['appendfsync always'] });
+    }
+    if (this.options.store === 'sentinel') {
+      this.sentinelGroup = new SentinelGroup(this.watch);
+      await this.sentinelGroup.start();
+      await this.sentinelGroup.healthyMaster();
     }
     const [nodes, broker] = await Promise.allSettled([this.startNodes(dir), Broker.launch()]);
     if (broker.status === 'rejected') throw broker.reason;
@@ -73,7 +80,7 @@ export class Stage {
 
   async remove(): Promise<void> {
     await Promise.all(this.nodes.map((node) => node.kill()));
-    await Promise.all([this.redis?.remove(), this.broker?.remove()]);
+    await Promise.all([this.redis?.remove(), this.sentinelGroup?.remove(), this.broker?.remove()]);
     for (const receiver of Object.values(this.receivers)) receiver.stop();
     if (this.dir) await rm(this.dir, { recursive: true, force: true, maxRetries: 3 });
   }
@@ -82,7 +89,8 @@ export class Stage {
     const shared = {
       EDR_API_KEY: randomBytes(24).toString('hex'),
       EDR_SECRET_KEY: randomBytes(24).toString('hex'),
-      EDR_REDIS_URL: this.redis?.url,
+      EDR_REDIS_URL: (this.redis ?? this.sentinelGroup)?.url,
+      EDR_REDIS_MIN_REPLICAS: String(this.options.minReplicas),
       EDR_NODE_TIMEOUT_MS: String(NODE_TIMEOUT_MS),
       EDR_FILE_ROOTS: join(dir, 'out'),
       EDR_LOG_LEVEL: 'error',
