@@ -7,6 +7,7 @@ export { filePathOf } from './file/location.js';
 export { generateSecret, publicKeyOf, type SignatureKind } from './http/secrets.js';
 export { verifySignature, type Verdict } from './http/signing.js';
 export { configureWebhook, webhookRequestSchema, type WebhookUsage } from './http/webhook.js';
+export { connectSocket, dialOptions } from './network/dial.js';
 export { NameLookups } from './network/name-lookups.js';
 export * from './records.js';
 export * from './registry.js';
