@@ -1,7 +1,7 @@
 import type { Accounts, Authenticator } from '#accounts';
 import { applyConfigFile, type Auditor, type Configuration, type Traces } from '#config';
 import { NodeResources, type Clock, type Logger } from '#core';
-import type { Announce, Intake, LiveEvents } from '#delivery';
+import { ClockSync, type Announce, type Intake, type LiveEvents } from '#delivery';
 import manifest from '#package' with { type: 'json' };
 import { Sealer, reseal, type Replica, type Store } from '#store';
 import { refuseUnfinishedRestore } from './backup/backups.js';
@@ -43,16 +43,24 @@ export async function openRuntime(
   try {
     await refuseUnfinishedRestore(store);
     await replaceSecretKey(store, settings, logger);
+    const clockSync = new ClockSync(store.cells, clock, logger);
+    await clockSync.load();
     const parts = await assemble(store, resources, settings, logger, clock);
     return {
       ...parts,
       providers: providersOf(parts),
-      start: () => start(parts, settings),
+      async start() {
+        await clockSync.start();
+        await start(parts, settings);
+      },
       reopenFiles() {
         parts.engine.reopenFiles();
         parts.traces.reopenFiles();
       },
-      stop: () => stop(parts),
+      stop() {
+        clockSync.stop();
+        return stop(parts);
+      },
     };
   } catch (error) {
     await store.close();

@@ -132,14 +132,14 @@ export class Publisher {
   }
 
   private async post(body: JsonText): Promise<Receipt[]> {
-    const deadline = Date.now() + this.limits.retryForMs;
+    const deadline = performance.now() + this.limits.retryForMs;
     for (let failures = 0; ; failures++) {
       try {
         return await this.transport.data('POST', '/events', { body });
       } catch (error) {
         if (!(error instanceof EdrError && isPassing(error))) throw error;
         const wait = (error.retryAfterMs ?? 0) + backoffMs(failures);
-        if (Date.now() + wait > deadline) throw error;
+        if (performance.now() + wait > deadline) throw error;
         await pause(wait);
       }
     }

@@ -38,21 +38,25 @@ export interface Attempt {
 }
 
 export interface AttemptTiming {
+  /** These two are in steady time. */
   startedAt: number;
   endedAt: number;
+  /** When it started, by the wall clock. */
+  time: number;
   isProbe: boolean;
 }
 
 export function encodeAttempt(
   event: EdrEvent,
   outcome: Outcome,
-  { startedAt, endedAt, isProbe }: AttemptTiming,
+  { startedAt, endedAt, time, isProbe }: AttemptTiming,
   tries: { made: number; left: number },
 ): string {
+  const ms = endedAt - startedAt;
   // A `StoredAttempt`, joined by hand because `JSON.stringify` is slow for this.
   let text =
-    `{"id":"${sortableId(endedAt)}","event":${jsonString(event.id)},"at":${startedAt}` +
-    `,"ms":${endedAt - startedAt},"try":${tries.made},"left":${tries.left}`;
+    `{"id":"${sortableId(time + ms)}","event":${jsonString(event.id)},"at":${time}` +
+    `,"ms":${ms},"try":${tries.made},"left":${tries.left}`;
   if (event.uid !== event.id) text += `,"uid":${jsonString(event.uid)}`;
   if (outcome.result !== 'rejected' && outcome.statusCode) text += `,"code":${outcome.statusCode}`;
   if (outcome.result !== 'delivered') text += `,"reason":${jsonString(outcome.reason)}`;

@@ -127,3 +127,52 @@ test('the failure count is forgotten once nothing is pending', async () => {
     last_error: expect.any(String),
   });
 });
+
+describe('a probe on demand', () => {
+  const probe = (name) => relay.call('POST', `/v2/backends/${name}/probe`);
+
+  test.each([500, 410])('passes the wait after a %i, and enables on success', async (status) => {
+    const name = `probed-${status}`;
+    const receiver = await disabled(name, { probe_interval_ms: 3_600_000, concurrency: 1 }, status);
+    const { next_probe_at } = await relay.status(name);
+    const sent = receiver.requests.length;
+    expect((await probe(name)).data).toEqual({ result: 'failed', error: expect.any(String) });
+    expect(receiver.requests).toHaveLength(sent + 1);
+    await statusBecomes(relay, name, { state: 'auto_disabled', pending: 10, next_probe_at });
+
+    receiver.respond = () => 200;
+    expect((await probe(name)).data).toEqual({ result: 'recovered', error: null });
+    await statusBecomes(relay, name, { state: 'active', delivered: 10 });
+    expect(await probe(name)).toMatchObject({
+      status: 409,
+      text: expect.stringContaining('not auto-disabled'),
+    });
+  });
+
+  test('needs a pending delivery', async () => {
+    const { url } = await startReceiver(() => 410);
+    await relay.register(httpBackend('empty', url, { retry_schedule_ms: [] }));
+    await relay.publish(numbered('empty', 1));
+    await statusBecomes(relay, 'empty', { state: 'auto_disabled', dead: 1 });
+    expect(await probe('empty')).toMatchObject({
+      status: 409,
+      text: expect.stringContaining('no delivery is pending'),
+    });
+  });
+
+  test('is allowed ten times a minute', async () => {
+    const receiver = await disabled('pestered', { concurrency: 1 }, 410);
+    for (let n = 0; n < 10; n++) expect((await probe('pestered')).status).toBe(200);
+    const { status, headers } = await probe('pestered');
+    expect([status, receiver.requests.length]).toEqual([429, 11]);
+    expect(Number(headers.get('retry-after'))).toBeLessThanOrEqual(60);
+  });
+});
+
+test('an ordered destination is not active while its oldest delivery waits for a retry', async () => {
+  const { url } = await startReceiver(() => 500);
+  await relay.register(httpBackend('held', url, { ordered: true, retry_schedule_ms: [3_600_000] }));
+  await relay.publish(numbered('held', 2));
+  const blocked_reason = expect.stringContaining('ordered');
+  await statusBecomes(relay, 'held', { state: 'backing_off', failure_count: 1, blocked_reason });
+});

@@ -7,7 +7,7 @@ import { createTenant } from '../support/tenants.js';
 import { eventually } from '../support/wait.js';
 
 const relay = await startRelay({ EDR_ALLOW_NETWORKS: '127.0.0.0/8' });
-const receiver = await startReceiver(({ url }) => (url === '/broken' ? 500 : 200));
+const receiver = await startReceiver(({ url }) => ({ '/broken': 500, '/gone': 410 })[url] ?? 200);
 const published = await relay.call('GET', '/openapi.json', undefined, { key: null });
 const api = new ApiDescription(published.text);
 const tenant = await createTenant(relay);
@@ -196,6 +196,10 @@ describe('real answers fit the description', () => {
     await ok('POST', `${item}/test`);
     await ok('POST', `${item}/secret/rotate`, { overlap_ms: 0 });
     if (key === 'name') await ok('POST', `${item}/restart`);
+    const gone = `${receiver.url}/gone`;
+    await ok('PATCH', item, key === 'id' ? { uri: gone } : { options: { url: gone } });
+    await ok('PUT', `${tenant.path}/events`, { event_type: type, body: {} });
+    await eventually(() => ok('POST', `${item}/probe`));
   });
 
   test('of backends of every type, with every formatter', async () => {

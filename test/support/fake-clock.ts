@@ -2,11 +2,26 @@ import type { Clock } from '#core';
 
 export class FakeClock implements Clock {
   private readonly timers = new Set<{ at: number; run: () => void }>();
+  private wallOffset = 0;
+  private steadyOffset = 0;
 
   constructor(private time = Date.UTC(2026, 0, 2, 3, 4, 5, 678)) {}
 
   now() {
-    return this.time;
+    return this.time + this.wallOffset;
+  }
+
+  steady() {
+    return this.time + this.steadyOffset;
+  }
+
+  setSteady(time: number) {
+    this.steadyOffset = time - this.time;
+  }
+
+  /** Sets the wall clock forward, or back, while no time passes. */
+  step(ms: number) {
+    this.wallOffset += ms;
   }
 
   after(ms: number, run: () => void) {

@@ -115,6 +115,15 @@ async function test(destination: Destination, command: Command): Promise<void> {
   throw new Error(`the test event was not delivered: ${attempt.client_error ?? attempt.reason}`);
 }
 
+async function probe(destination: Destination, command: Command): Promise<void> {
+  const outcome = await destination.probe();
+  const { result, error } = outcome;
+  const isRecovered = result === 'recovered';
+  show(command, outcome, isRecovered ? 'The probe succeeded, and the destination is enabled.' : []);
+  if (result === 'failed') throw new Error(`the probe failed: ${error}`);
+  if (!isRecovered) throw new Error('the probe has not ended yet; its attempts will show the result');
+}
+
 async function skip(destination: Destination, command: Command): Promise<void> {
   const { id, event } = await destination.skip();
   const result = { id, event_id: event.id };
@@ -148,6 +157,7 @@ export function addDestinationCommands(
   act('test', 'send a sample event now and show the answer', test)
     .option('--type <type>', 'the event type')
     .option('--body <json>', 'the body: a JSON object, @file or -');
+  act('probe', 'try it now if it is auto-disabled, and enable it if that succeeds', probe);
   act('attempts', 'show the latest delivery attempts', attempts)
     .addOption(new Option('--result <result>', 'only these').choices(['success', 'failure']))
     .addOption(limitOption());

@@ -174,12 +174,12 @@ export class Tour {
     what: string,
     isDone: (status: DestinationStatus) => boolean,
   ): Promise<DestinationStatus> {
-    const deadline = Date.now() + PATIENCE_MS;
+    const deadline = performance.now() + PATIENCE_MS;
     for (;;) {
       this.stage.signal.throwIfAborted();
       const status = await this.destinations[output].status();
       if (isDone(status)) return status;
-      if (Date.now() > deadline) {
+      if (performance.now() > deadline) {
         throw new Error(`the ${output} did not ${what}: ${JSON.stringify(status)}`);
       }
       await pause(POLL_MS);

@@ -1,7 +1,7 @@
 import { Controller, type Type } from '@nestjs/common';
 import { NodeResources } from '#core';
 import { LaneActions, LaneReports, Replayer, TestSender, mapInSteps } from '#delivery';
-import type { Attempt, DestinationStatus } from '#delivery';
+import type { Attempt, DestinationStatus, ProbeResult } from '#delivery';
 import { withEvent } from '../events/event-text.js';
 import { Input, Route, page } from '../http/index.js';
 import type { Answer, Call, JsonText, Method, RouteSpec, Success } from '../http/index.js';
@@ -110,6 +110,15 @@ function lanesController(bases: string[], system: boolean): Type {
     })
     test(@Input() call: Call): Promise<Attempt> {
       return this.tester.send(this.finder.find(call), call.data, call.request.bodyText);
+    }
+
+    @Route({
+      ...at('POST', 'probe', 'Try an auto-disabled destination now', { data: 'ProbeResult' }),
+      description:
+        'Sends one pending delivery, and enables the destination if it arrives. The response is 409 if the destination is not auto-disabled or has nothing to send.',
+    })
+    probe(@Input() call: Call): Promise<ProbeResult> {
+      return this.actions.probe(this.finder.find(call));
     }
 
     @Route(

@@ -3,7 +3,7 @@ import { OPERATOR, forEachInSteps, type Clock, type NodeResources, type Steps } 
 import { DESTINATION_STATES, destinationState } from '#delivery';
 import type { Destination, Destinations, GroupCounts, HealthBoard } from '#delivery';
 import type { IntakeCounts, Meter } from '#delivery';
-import type { LaneCounts, Store, StoreInfo } from '#store';
+import type { LaneCounts, NodeDescription, Store, StoreInfo } from '#store';
 import { family, histogram, type Family, type Samples } from './families.js';
 import { usageByTenant } from './tenant-usage.js';
 import { usageFamilies } from './usage-families.js';
@@ -39,21 +39,21 @@ export class Metrics {
       for (const name of MISNAMED) register.removeSingleMetric(name);
     }
     const { store, resources } = this.parts;
-    const [lanes, info] = await Promise.all([store.outbox.allCounts(), store.info()]);
-    const families = await resources.scheduler.run(OPERATOR, this.families(lanes, info));
+    const [lanes, info, nodes] = await Promise.all([store.outbox.allCounts(), store.info(), store.nodes.list()]);
+    const families = await resources.scheduler.run(OPERATOR, this.families(lanes, info, nodes));
     const own = prometheus.AggregatorRegistry.aggregate([families]);
     const texts = await Promise.all([own.metrics(), this.ofProcess.metrics()]);
     return { contentType: own.contentType, text: texts.join('\n') };
   }
 
-  private *families(lanes: Lanes, info: StoreInfo): Steps<Family[]> {
+  private *families(lanes: Lanes, info: StoreInfo, nodes: NodeDescription[]): Steps<Family[]> {
     const { meter, destinations, resources } = this.parts;
     const groups = [...(yield* meter.groups(destinations.all()))];
     const tenants = yield* usageByTenant(resources, destinations, lanes);
     return [
       ...this.events(),
       ...attempts(groups),
-      ...(yield* this.backlogs(groups, lanes)),
+      ...(yield* this.backlogs(groups, lanes, nodes)),
       ...storeSizes(info),
       ...(yield* usageFamilies(resources, tenants)),
     ];
@@ -76,7 +76,7 @@ export class Metrics {
     ];
   }
 
-  private *backlogs(groups: Groups, lanes: Lanes): Steps<Family[]> {
+  private *backlogs(groups: Groups, lanes: Lanes, nodes: NodeDescription[]): Steps<Family[]> {
     const { health, clock } = this.parts;
     const now = clock.now();
     const [pending, dead, ages, states]: [Samples, Samples, Samples, Samples] = [[], [], [], []];
@@ -88,7 +88,8 @@ export class Metrics {
         sums.pending += lane?.pending ?? 0;
         sums.dead += lane?.dead ?? 0;
         sums.oldestAt = Math.min(sums.oldestAt, lane?.oldestPendingAt ?? now);
-        inState[destinationState(destination, health.current(destination.key), now)]++;
+        const inputs = { health: health.current(destination.key), pending: lane?.pending ?? 0, nodes, now: clock.steady() };
+        inState[destinationState(destination, inputs)]++;
       });
       pending.push([{ ...group }, sums.pending]);
       dead.push([{ ...group }, sums.dead]);

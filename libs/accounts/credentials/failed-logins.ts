@@ -27,7 +27,7 @@ export class FailedLogins {
     if (value === 1) await this.announce(loginFailed(login));
     if (value > MAX_FAILURES) {
       const message = 'too many failed logins from this address; wait and try again';
-      throw new RateLimited(message, expiresAt - this.clock.now());
+      throw new RateLimited(message, expiresAt - this.clock.steady());
     }
   }
 }

@@ -35,7 +35,7 @@ export class CodeCheck {
     const { value, expiresAt = 0 } = await this.counters.add(counter, 1, GUESS_WINDOW_MS);
     if (value > MAX_GUESSES) {
       const message = 'too many wrong codes for this user; wait and try again';
-      throw new RateLimited(message, expiresAt - this.clock.now());
+      throw new RateLimited(message, expiresAt - this.clock.steady());
     }
     const verdict = await this.enrolments.spend(user.id, code);
     if (verdict === 'reused') throw challenge('this code has been used; wait for the next one');

@@ -42,7 +42,7 @@ export class LoginLimits {
         counted.push(limit);
         if (value > limit.failures) {
           const message = `too many failed logins ${limit.what}; wait and try again`;
-          throw new RateLimited(message, expiresAt - this.clock.now());
+          throw new RateLimited(message, expiresAt - this.clock.steady());
         }
       }
       const found = await find();

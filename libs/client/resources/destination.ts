@@ -5,6 +5,8 @@ import type { JsonText } from '../types.js';
 
 export interface DestinationStatus {
   state: 'active' | 'backing_off' | 'auto_disabled' | 'disabled';
+  /** Why nothing can be sent now, such as a worker that is not running. */
+  blocked_reason: string | null;
   /** Always the sum of `delivered`, `pending`, `dead` and `discarded`. */
   matched: number;
   delivered: number;
@@ -49,6 +51,12 @@ export interface DeadLetter {
   last_error: string | null;
   tries: number;
   died_at: string;
+}
+
+export interface ProbeResult {
+  /** `in_progress` if the probe had not ended after 10 seconds. */
+  result: 'recovered' | 'failed' | 'in_progress';
+  error: string | null;
 }
 
 export interface SigningSecret {
@@ -108,6 +116,11 @@ export class Destination {
     const event =
       body === undefined ? { event_type } : `{"data":${eventText({ event_type, body })}}`;
     return this.transport.data('POST', `${this.route}/test`, { body: event });
+  }
+
+  /** Tries an auto-disabled destination now, with a pending delivery. A success enables it. */
+  probe(): Promise<ProbeResult> {
+    return this.transport.data('POST', `${this.route}/probe`);
   }
 
   /** Makes the delivery that holds up an ordered destination a dead letter. */

@@ -45,7 +45,7 @@ export class CompactionSchedule {
   private isDue(): boolean {
     const { clock, compactionSettings } = this.context;
     const { compact_automatically: isOn, browse_dbs_interval_s: intervalS } = compactionSettings();
-    return isOn && clock.now() >= this.knownEnd + intervalS * 1000;
+    return isOn && clock.steady() >= this.knownEnd + intervalS * 1000;
   }
 
   private async runIfStillDue(): Promise<void> {
@@ -57,7 +57,7 @@ export class CompactionSchedule {
       if (!this.isDue()) return;
       await this.compactor.compact(false);
     }
-    const end = clock.now();
+    const end = clock.steady();
     if (await store.cells.swap(LAST_RUN, last?.version ?? 0, String(end))) this.knownEnd = end;
   }
 }

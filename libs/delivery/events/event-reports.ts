@@ -1,5 +1,5 @@
-import { NotFound, eventSeenBy, forEachInSteps, pageInSteps } from '#core';
-import type { NodeResources, Page, PageRequest, Steps } from '#core';
+import { NotFound, eventSeenBy, forEachInSteps, pageInSteps, wallTimeOf } from '#core';
+import type { Clock, NodeResources, Page, PageRequest, Steps } from '#core';
 import type { DeliveryState, EventLog, StoredEvent } from '#store';
 import type { Attempt } from '../attempts.js';
 import type { Destination, Destinations } from '../destination.js';
@@ -26,6 +26,7 @@ export interface EventAddress {
 }
 
 interface ReportParts {
+  clock: Clock;
   events: Pick<EventLog, 'deliveries'>;
   scanner: EventScanner;
   resources: NodeResources;
@@ -130,6 +131,7 @@ export class EventReports {
   ): Promise<string | null> {
     if (dueAt === undefined) return null;
     const { state } = await this.parts.lanes.status(destination);
-    return state === 'disabled' || state === 'auto_disabled' ? null : new Date(dueAt).toISOString();
+    if (state === 'disabled' || state === 'auto_disabled') return null;
+    return new Date(wallTimeOf(this.parts.clock, dueAt)).toISOString();
   }
 }

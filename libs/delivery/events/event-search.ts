@@ -55,13 +55,13 @@ export class EventSearch {
     };
 
     return reader.search(async () => {
-      const deadline = clock.now() + MAX_SCAN_MS;
+      const deadline = clock.steady() + MAX_SCAN_MS;
       // At first no more than a page, which is enough unless the criteria leave events out.
       let step = await this.scanner.step(reader, scope, startKey, limit + 1);
       for (;;) {
         await reader.compute(mapInSteps(step.items, consider));
         const isSpent =
-          clock.now() > deadline ||
+          clock.steady() > deadline ||
           scanned.events >= MAX_SCANNED_EVENTS ||
           scanned.bytes >= MAX_SCANNED_BYTES;
         if (isSpent || nextKey !== undefined || step.nextKey === undefined) {

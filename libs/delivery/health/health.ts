@@ -7,7 +7,7 @@ const MAX_BACKOFF_FACTOR = 16;
 const MAX_PROBE_FACTOR = 30;
 const MAX_RETRY_AFTER_MS = 3_600_000;
 
-/** Waits are derived from these times and the policy, so that a changed policy applies at once. */
+/** Waits are derived from these steady times and the policy, so a changed policy applies at once. */
 export interface Health {
   readonly failureCount: number;
   readonly lastCountedAt: number;
@@ -24,6 +24,8 @@ export interface Health {
     readonly probes: number;
     /** When the wait for the next probe began. */
     readonly waitingSince: number;
+    /** A person asked for a probe, which has not ended yet. */
+    readonly isProbeRequested?: boolean;
   };
 }
 
@@ -60,6 +62,8 @@ export function afterFailure(health: Health, failure: Failure, policy: Policy): 
   let { disabled } = health;
   if (failure.gone && !policy.disable_disabler) {
     disabled = { reason: GONE, probes: 0, waitingSince: at };
+  } else if (disabled?.isProbeRequested && failure.isProbe) {
+    disabled = { ...disabled, isProbeRequested: undefined };
   } else if (disabled && failure.isProbe) {
     disabled = { ...disabled, probes: disabled.probes + 1, waitingSince: at };
   } else if (counted && failureCount >= policy.attempt_failure_count && !policy.disable_disabler) {
@@ -77,6 +81,7 @@ export function afterFailure(health: Health, failure: Failure, policy: Policy): 
 }
 
 export function afterSuccess(health: Health, at: number): Health {
+  if (health.disabled?.isProbeRequested) return { ...enabledByHand(health), lastSuccessAt: at };
   // After a 410 this can only be an attempt that was already in flight.
   if (health.disabled?.reason === GONE) return health;
   return { ...health, failureCount: 0, lastSuccessAt: at, disabled: undefined };
@@ -92,6 +97,10 @@ export function withoutFailures(health: Health): Health {
 
 export function enabledByHand(health: Health): Health {
   return { ...health, failureCount: 0, retryAfter: 0, disabled: undefined };
+}
+
+export function withProbeRequest(health: Health, isProbeRequested: boolean): Health {
+  return { ...health, disabled: health.disabled && { ...health.disabled, isProbeRequested } };
 }
 
 /** The old output's error no longer applies, and the new one deserves a probe at once. */
@@ -121,6 +130,7 @@ export interface Gate {
 export function gateOf(health: Health, policy: Policy): Gate {
   const { disabled, failureCount, retryAfter } = health;
   if (disabled) {
+    if (disabled.isProbeRequested) return { pace: 'probe', from: 0 };
     if (disabled.reason === GONE || !policy.auto_recover) return { pace: 'closed', from: Infinity };
     const wait = policy.probe_interval_ms * Math.min(2 ** disabled.probes, MAX_PROBE_FACTOR);
     return { pace: 'probe', from: Math.max(disabled.waitingSince + wait, retryAfter) };

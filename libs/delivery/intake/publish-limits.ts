@@ -54,10 +54,10 @@ export class PublishLimits {
         `the batch has ${count} events, and this account may publish ${lowest} a second (rate_limit_per_s); send at most ${lowest} at a time`,
       );
     }
-    const second = Math.floor(clock.now() / SECOND_MS);
+    const second = Math.floor(clock.steady() / SECOND_MS);
     if (await this.book(limits, count, second)) return;
     if (await this.book(limits, count, second + 1)) {
-      return delay(clock, Math.max(0, (second + 1) * SECOND_MS - clock.now()));
+      return delay(clock, Math.max(0, (second + 1) * SECOND_MS - clock.steady()));
     }
     throw new RateLimited(
       'this account is publishing faster than its rate_limit_per_s allows; nothing was accepted, so wait and send it again',

@@ -14,7 +14,7 @@ export class Alarm {
     if (at >= this.at) return;
     this.cancel?.();
     this.at = at;
-    this.cancel = this.clock.after(Math.max(0, at - this.clock.now()), () => {
+    this.cancel = this.clock.after(Math.max(0, at - this.clock.steady()), () => {
       this.clear();
       this.ring();
     });

@@ -61,8 +61,8 @@ export class ConnectionPool {
     const { clock, logger } = this.context;
     this.isShortOfDescriptors = true;
     this.schedule();
-    if (clock.now() - this.shortageLoggedAt < SHORTAGE_LOG_INTERVAL_MS) return;
-    this.shortageLoggedAt = clock.now();
+    if (clock.steady() - this.shortageLoggedAt < SHORTAGE_LOG_INTERVAL_MS) return;
+    this.shortageLoggedAt = clock.steady();
     logger.warn(
       { error: reason },
       'deliveries are waiting for file descriptors or memory; raise the open-file limit or lower EDR_MAX_CONNECTIONS',
@@ -110,7 +110,7 @@ export class ConnectionPool {
           this.isShortOfDescriptors || needy.some((other) => this.yieldsTo(tenantId, other)),
       ),
     );
-    const usedBefore = needy.length > 0 ? this.context.clock.now() - UNUSED_MS : 0;
+    const usedBefore = needy.length > 0 ? this.context.clock.steady() - UNUSED_MS : 0;
     const most = MAX_CLOSES_PER_SWEEP * this.context.resources.scheduler.pace;
     let closed = 0;
     for (const share of this.holders) {

@@ -104,7 +104,7 @@ export class ConnectionShare {
   }
 
   private get isTurnOver(): boolean {
-    return this.clock.now() >= this.turnEndsAt;
+    return this.clock.steady() >= this.turnEndsAt;
   }
 
   private neededFor(attempts: number): number {

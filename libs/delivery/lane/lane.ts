@@ -129,7 +129,7 @@ export class Lane {
 
   private readonly advance = (): void => {
     if (this.stopped) return;
-    const now = this.context.clock.now();
+    const now = this.context.clock.steady();
     const gate = gateOf(this.health.current, this.destination.policy);
     if (gate.pace !== this.pace) {
       this.pace = gate.pace;
@@ -177,7 +177,7 @@ export class Lane {
     } catch (error) {
       if (isLocalShortage(error)) return this.pauseForShortage(errorMessage(error));
       if (output !== this.destination.output) return;
-      const at = this.context.clock.now();
+      const at = this.context.clock.steady();
       this.health.apply((health) => withError(health, errorMessage(error), at));
     }
   }
@@ -261,7 +261,7 @@ export class Lane {
     else feed.take(deliveries.length);
     this.records.take();
     const startedAt = performance.now();
-    this.attempt(deliveries, records, records ? this.context.clock.now() : now);
+    this.attempt(deliveries, records, records ? this.context.clock.steady() : now);
     this.context.resources.scheduler.charge(destination.tenantId, performance.now() - startedAt);
     return true;
   }
@@ -288,7 +288,7 @@ export class Lane {
 
     this.inFlight++;
     this.openOutlet().attempt(destination, events, (outcomes) => {
-      const endedAt = (this.lastActiveAt = this.context.clock.now());
+      const endedAt = (this.lastActiveAt = this.context.clock.steady());
       const attempt = {
         deliveries,
         outcomes,
@@ -297,6 +297,7 @@ export class Lane {
         isOneRequest,
         startedAt,
         endedAt,
+        time: this.context.clock.now() - (endedAt - startedAt),
         isProbe,
       };
       const verdict = this.judge.judge(attempt);
@@ -316,7 +317,7 @@ export class Lane {
   }
 
   private pauseForShortage(reason: string): void {
-    this.pausedUntil = this.context.clock.now() + SHORTAGE_PAUSE_MS;
+    this.pausedUntil = this.context.clock.steady() + SHORTAGE_PAUSE_MS;
     this.window = 1;
     ConnectionPool.of(this.context).noteShortage(reason);
   }

@@ -91,7 +91,7 @@ export class Outlet {
     done: (outcomes: Outcome[]) => void,
   ): void {
     const timeoutMs = this.output.traits.timeoutMs ?? policy.request_timeout_ms;
-    const now = this.context.clock.now();
+    const now = this.context.clock.steady();
     const endsAt = now + timeoutMs;
     this.connections?.use(now);
     const attempt = new RunningAttempt(events.length, timeoutMs, endsAt, done);
@@ -126,7 +126,7 @@ export class Outlet {
   }
 
   private expireOverdue(): void {
-    const now = this.context.clock.now();
+    const now = this.context.clock.steady();
     for (const attempt of [...this.running]) {
       if (attempt.endsAt > now) {
         this.alarm.ringBy(attempt.endsAt);

@@ -33,7 +33,7 @@ export class Turn {
     try {
       this.taken = await this.inTurn(() => store.leases.acquire(this.lease));
       if (this.isHeld) return 'held';
-      this.nextAskAt = clock.now() + ASK_AGAIN_MS;
+      this.nextAskAt = clock.steady() + ASK_AGAIN_MS;
       const { pending } = await this.inTurn(() => store.outbox.counts(this.owner.key));
       return pending > 0 ? 'refused' : 'idle';
     } catch (error) {
@@ -41,7 +41,7 @@ export class Turn {
         { lane: this.owner.key, error: errorMessage(error) },
         'could not ask for a lease',
       );
-      this.nextAskAt = clock.now() + ASK_AGAIN_MS;
+      this.nextAskAt = clock.steady() + ASK_AGAIN_MS;
       return 'refused';
     } finally {
       this.busy = false;

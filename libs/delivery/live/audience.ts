@@ -44,7 +44,7 @@ export class Audience {
   async hold(): Promise<Cancel> {
     const release = (): void => {
       this.holders--;
-      this.wantedUntil = this.parts.clock.now() + LINGER_MS;
+      this.wantedUntil = this.parts.clock.steady() + LINGER_MS;
     };
     this.holders++;
     try {
@@ -68,7 +68,7 @@ export class Audience {
   }
 
   private get isWanted(): boolean {
-    return !this.stopped && (this.holders > 0 || this.parts.clock.now() < this.wantedUntil);
+    return !this.stopped && (this.holders > 0 || this.parts.clock.steady() < this.wantedUntil);
   }
 
   private async join(): Promise<void> {

@@ -4,8 +4,9 @@ import { sumLanes, type LaneCounts, type Store } from '#store';
 import type { Destination, Destinations } from '../destination.js';
 import { labelOf, sortKeyOf, type DestinationLabel, type Titles } from '../events/viewer.js';
 import type { HealthBoard } from '../health/health-board.js';
-import { FairReader, STEP_COST, inBatches } from './fair-reader.js';
-import { destinationState, type DestinationStatus, type LaneReports } from './lane-reports.js';
+import { destinationState } from './destination-state.js';
+import { FairReader, LOOKUP_COST, STEP_COST, inBatches } from './fair-reader.js';
+import type { DestinationStatus, LaneReports } from './lane-reports.js';
 import type { TenantDestinations } from './tenant-destinations.js';
 
 /** Lanes are read one by one, unless they are many and also this part of all that there are. */
@@ -38,7 +39,7 @@ interface Finding {
 }
 
 interface SurveyParts {
-  store: Pick<Store, 'outbox'>;
+  store: Pick<Store, 'outbox' | 'nodes'>;
   resources: NodeResources;
   destinations: Destinations;
   tenantDestinations: TenantDestinations;
@@ -80,14 +81,16 @@ export class DestinationSurvey {
   }
 
   private async find(reader: FairReader, criteria: SurveyCriteria): Promise<Finding[]> {
-    const { health, clock } = this.parts;
+    const { store, health, clock } = this.parts;
     const found = await reader.compute(this.choose(criteria));
     const lanes = await this.countsOf(reader, found);
-    const now = clock.now();
+    const nodes = await reader.read(LOOKUP_COST, () => store.nodes.list());
+    const now = clock.steady();
     const ranking = forEachInSteps(found, (finding) => {
       const { destination } = finding;
       const counts = (finding.counts = lanes.get(destination.key));
-      const state = destinationState(destination, health.current(destination.key), now);
+      const inputs = { health: health.current(destination.key), pending: counts?.pending ?? 0, nodes, now };
+      const state = destinationState(destination, inputs);
       const urgency = state === 'active' && counts?.dead ? 'has_dead_letters' : state;
       finding.rank = URGENCY.indexOf(urgency);
     });

@@ -1,7 +1,8 @@
-import { Conflict, delay, validator } from '#core';
+import { Conflict, RateLimited, delay, validator } from '#core';
 import selectionSchema from '#schemas/dead-letter-selection.json' with { type: 'json' };
 import type { Destination } from '../destination.js';
-import { afterSkip, withoutFailures } from '../health/health.js';
+import { afterSkip, withProbeRequest, withoutFailures } from '../health/health.js';
+import { missingWorker } from './destination-state.js';
 import { FairReader, STEP_COST } from './fair-reader.js';
 import { reportOf, type DeadLetterReport, type LaneReportParts } from './lane-reports.js';
 import { isOrdered } from '../lane/lane.js';
@@ -9,6 +10,16 @@ import { isOrdered } from '../lane/lane.js';
 /** The head cannot be skipped while it is being sent, so a skip waits for a gap between tries. */
 const SKIP_WAIT_MS = 3000;
 const SKIP_RETRY_MS = 20;
+/** How long the response to a probe waits for its outcome. */
+const PROBE_WAIT_MS = 10_000;
+const PROBE_POLL_MS = 25;
+/** A requested probe passes every pause, and is announced to all nodes. */
+const MAX_PROBES_A_MINUTE = { destination: 10, account: 120 };
+
+export interface ProbeResult {
+  result: 'recovered' | 'failed' | 'in_progress';
+  error: string | null;
+}
 
 const readSelection = validator<{ ids?: string[] }>(selectionSchema);
 
@@ -39,7 +50,7 @@ export class LaneActions {
       );
     }
     const before = await store.outbox.counts(key);
-    for (const end = clock.now() + SKIP_WAIT_MS; clock.now() < end;) {
+    for (const end = clock.steady() + SKIP_WAIT_MS; clock.steady() < end;) {
       const { pending, delivered, dead } = await store.outbox.counts(key);
       if (pending === 0) throw new Conflict('nothing is pending');
       if (delivered !== before.delivered || dead !== before.dead) {
@@ -57,10 +68,55 @@ export class LaneActions {
     throw new Conflict('the head is being sent right now; try again when its attempt has ended');
   }
 
+  /** The request goes through the shared health, so the node that holds the lane makes the probe. */
+  async probe(destination: Destination): Promise<ProbeResult> {
+    const { health, clock } = this.context;
+    const { key } = destination;
+    await this.checkProbe(destination);
+    await this.countProbe('destination', key);
+    await this.countProbe('account', destination.tenantId);
+    await health.change(key, (before) => withProbeRequest(before, true));
+    for (const end = clock.steady() + PROBE_WAIT_MS; clock.steady() < end; ) {
+      const { disabled, lastError } = health.current(key);
+      if (!disabled) return { result: 'recovered', error: null };
+      if (!disabled.isProbeRequested) return { result: 'failed', error: lastError?.message ?? null };
+      await delay(clock, PROBE_POLL_MS);
+    }
+    return { result: 'in_progress', error: null };
+  }
+
   async resetFailures({ key }: Destination): Promise<{ failure_count: number }> {
     const { health } = this.context;
     await health.change(key, withoutFailures);
     return { failure_count: health.current(key).failureCount };
+  }
+
+  private async checkProbe(destination: Destination): Promise<void> {
+    const { store, health } = this.context;
+    const { key, enabled } = destination;
+    if (!enabled) throw new Conflict('a person disabled this destination; enable it instead');
+    const [{ pending }, nodes] = await Promise.all([
+      store.outbox.counts(key),
+      store.nodes.list(),
+      health.of(key).refresh(),
+    ]);
+    if (!health.current(key).disabled) {
+      throw new Conflict('this destination is not auto-disabled, so it needs no probe');
+    }
+    if (pending === 0) {
+      throw new Conflict('no delivery is pending to probe with; send a test event, or enable it');
+    }
+    const missing = missingWorker(destination, nodes);
+    if (missing) throw new Conflict(`this destination cannot be probed: ${missing}`);
+  }
+
+  private async countProbe(scope: keyof typeof MAX_PROBES_A_MINUTE, id: string): Promise<void> {
+    const { store, clock } = this.context;
+    const { value, expiresAt = 0 } = await store.counters.add(`probes/${scope}/${id}`, 1, 60_000);
+    const most = MAX_PROBES_A_MINUTE[scope];
+    if (value <= most) return;
+    const message = `this ${scope} has had its ${most} probes for this minute; wait and try again`;
+    throw new RateLimited(message, expiresAt - clock.steady());
   }
 
   /** The store does it one step at a time. The budget bounds how many such jobs run at once. */

@@ -1,21 +1,22 @@
-import { OPERATOR, eventSeenBy, isoTime } from '#core';
+import { OPERATOR, eventSeenBy, isoTime, wallTimeOf } from '#core';
 import type { Clock, EdrEvent, NodeResources, Page, PageRequest } from '#core';
-import { storedBytesOf, type DeadLetter, type Store } from '#store';
+import { storedBytesOf, type DeadLetter, type NodeDescription, type Store } from '#store';
 import { isAttemptAt, type Attempt } from '../attempts.js';
 import type { Destination } from '../destination.js';
 import type { HealthBoard } from '../health/health-board.js';
-import { gateOf, type Health } from '../health/health.js';
+import { gateOf } from '../health/health.js';
 import { unroutedCounter } from '../lane/ledger.js';
 import { AttemptPage, AttemptReader, STEP_ATTEMPTS } from './attempt-reader.js';
+import { blockedReason, destinationState, missingWorker } from './destination-state.js';
+import type { DestinationState } from './destination-state.js';
 import { FairReader, LOOKUP_COST, PAGE_BYTES, STEP_BYTES, STEP_COST } from './fair-reader.js';
 import { mergedAttempts } from './merged-attempts.js';
 
 const STEP_DEAD_LETTERS = 200;
 
-export const DESTINATION_STATES = ['active', 'backing_off', 'auto_disabled', 'disabled'] as const;
-
 export interface DestinationStatus {
-  state: (typeof DESTINATION_STATES)[number];
+  state: DestinationState;
+  blocked_reason: string | null;
   matched: number;
   delivered: number;
   pending: number;
@@ -47,27 +48,33 @@ export interface LaneReportParts {
 
 /** What a destination's owner can read about its lane. */
 export class LaneReports {
+  private listingNodes?: Promise<NodeDescription[]>;
+
   constructor(private readonly context: LaneReportParts) {}
 
   async status(destination: Destination): Promise<DestinationStatus> {
-    const { key, enabled, policy, output, overLimit } = destination;
+    const { key, enabled, policy, overLimit } = destination;
     const { store, health, clock } = this.context;
-    const [counts, unrouted, missingNode] = await this.readerOf(destination).read(
+    const [counts, unrouted, nodes] = await this.readerOf(destination).read(
       2 * LOOKUP_COST,
       () =>
         Promise.all([
           store.outbox.counts(key),
           store.counters.read(unroutedCounter(key)),
-          this.missingNode(output.traits.node),
+          this.nodes(),
           health.of(key).refresh(),
         ]),
     );
     const { matched, delivered, pending, dead, discarded, oldestPendingAt } = counts;
     const { failureCount, lastError } = health.current(key);
     const gate = gateOf(health.current(key), policy);
-    const now = clock.now();
+    const now = clock.steady();
+    const inputs = { health: health.current(key), pending, nodes, now };
+    const missingNode = destination.output.traits.node && missingWorker(destination, nodes);
+    const shown = (steadyTime: number): string => isoTime(wallTimeOf(clock, steadyTime));
     return {
-      state: destinationState({ enabled, policy }, health.current(key), now),
+      state: destinationState(destination, inputs),
+      blocked_reason: blockedReason(destination, inputs) ?? null,
       matched,
       delivered,
       pending,
@@ -75,10 +82,10 @@ export class LaneReports {
       discarded,
       unrouted: unrouted.value,
       failure_count: failureCount,
-      oldest_pending_ms: oldestPendingAt === undefined ? null : Math.max(0, now - oldestPendingAt),
+      oldest_pending_ms: oldestPendingAt === undefined ? null : Math.max(0, clock.now() - oldestPendingAt),
       last_error: missingNode ?? lastError?.message ?? overLimit ?? null,
-      last_error_at: lastError ? isoTime(lastError.at) : null,
-      next_probe_at: enabled && gate.pace === 'probe' ? isoTime(Math.max(gate.from, now)) : null,
+      last_error_at: lastError ? shown(lastError.at) : null,
+      next_probe_at: enabled && gate.pace === 'probe' ? shown(Math.max(gate.from, now)) : null,
     };
   }
 
@@ -142,14 +149,11 @@ export class LaneReports {
     return new FairReader(this.context.resources, destination?.tenantId ?? OPERATOR);
   }
 
-  /** A lane that is pinned to an absent node makes no attempts, so no failure would tell of it. */
-  private async missingNode(pinnedTo: string | undefined): Promise<string | undefined> {
-    if (pinnedTo === undefined) return undefined;
-    const nodes = await this.context.store.nodes.list();
-    const isRunning = nodes.some(
-      ({ name, roles }) => name === pinnedTo && roles.includes('worker'),
-    );
-    return isRunning ? undefined : `it is pinned to ${pinnedTo}, and no such worker is running`;
+  /** The statuses of one list share a single read. */
+  private nodes(): Promise<NodeDescription[]> {
+    return (this.listingNodes ??= this.context.store.nodes
+      .list()
+      .finally(() => (this.listingNodes = undefined)));
   }
 }
 
@@ -162,15 +166,4 @@ export function reportOf(letter: DeadLetter, { accountId }: Destination): DeadLe
     last_error: progress.lastError ?? null,
     died_at: isoTime(diedAt),
   };
-}
-
-export function destinationState(
-  { enabled, policy }: Pick<Destination, 'enabled' | 'policy'>,
-  health: Health,
-  now: number,
-): DestinationStatus['state'] {
-  if (!enabled) return 'disabled';
-  const { pace, from } = gateOf(health, policy);
-  if (pace === 'probe' || pace === 'closed') return 'auto_disabled';
-  return pace === 'single' || from > now ? 'backing_off' : 'active';
 }

@@ -9,6 +9,7 @@ import {
   eventSeenBy,
   sortableId,
   validator,
+  wallTimeOf,
 } from '#core';
 import type { Binding, EdrEvent, Steps, WaitLimit } from '#core';
 import { maxRecordBytes } from '#formatters';
@@ -53,7 +54,7 @@ export class TestSender {
     const tests = await store.counters.add(`tests/${destination.key}`, 1, 60_000);
     if (tests.value > MAX_TESTS_A_MINUTE) {
       const message = `a destination can be tested ${MAX_TESTS_A_MINUTE} times a minute`;
-      throw new RateLimited(message, (tests.expiresAt ?? 0) - clock.now());
+      throw new RateLimited(message, (tests.expiresAt ?? 0) - clock.steady());
     }
 
     const { formatter } = destination.output.traits;
@@ -82,7 +83,7 @@ export class TestSender {
       if (outlet.connections?.acquire() === false && !(await atMost(clock, MAX_WAIT_MS, granted))) {
         throw new Unavailable('there is no connection free for a test now (EDR_MAX_CONNECTIONS)');
       }
-      const startedAt = clock.now();
+      const startedAt = clock.steady();
       const [outcome] = await new Promise<Outcome[]>((done) =>
         outlet.attempt(destination, [event], done),
       );
@@ -92,7 +93,8 @@ export class TestSender {
           `this node is short of file descriptors or memory: ${outcome.reason}`,
         );
       }
-      const timing = { startedAt, endedAt: clock.now(), isProbe: false };
+      const time = wallTimeOf(clock, startedAt);
+      const timing = { startedAt, endedAt: clock.steady(), time, isProbe: false };
       const text = encodeAttempt(event, outcome, timing, { made: 1, left: 0 });
       return decodeAttempt(text, destination.name);
     } finally {

@@ -60,7 +60,7 @@ export class Housekeeping {
 
   private async applyRetention(): Promise<void> {
     const { store, clock, settings } = this.context;
-    const now = clock.now();
+    const now = clock.steady();
     const kept = settings();
     const shortest = Math.min(
       kept.event_retention_ms,
@@ -71,9 +71,9 @@ export class Housekeeping {
     if (now - this.caughtUpAt < restMs) return;
     const maxBytes = Math.min(kept.max_history_bytes, roomForHistory(await store.info()));
     this.isShortOfRoom = maxBytes < kept.max_history_bytes;
-    const rules = { ...retentionRules(kept, now), maxBytes };
+    const rules = { ...retentionRules(kept, clock.now()), maxBytes };
     let more = true;
-    while (more && clock.now() - now < RETENTION_BUDGET_MS) {
+    while (more && clock.steady() - now < RETENTION_BUDGET_MS) {
       more = await store.retention.step(rules);
     }
     if (!more) this.caughtUpAt = now;

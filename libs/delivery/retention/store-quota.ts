@@ -68,7 +68,7 @@ export class StoreQuota {
   /** Throws `RateLimited` if the tenant may not add about `bytes` to the store. */
   admit(tenantId: string, bytes: number): void {
     const tenant = this.tenants.get(tenantId) ?? this.track(tenantId);
-    tenant.publishedAt = this.parts.clock.now();
+    tenant.publishedAt = this.parts.clock.steady();
     this.refreshSoon();
     const unwritten = this.unwritten(tenantId, tenant);
     const growth = Math.max(this.admitted, unwritten);
@@ -131,7 +131,7 @@ export class StoreQuota {
 
   private reviewTenants(): void {
     const isTight = this.isTight();
-    const now = this.parts.clock.now();
+    const now = this.parts.clock.steady();
     const { freeBytes } = this.space;
     for (const [tenantId, tenant] of this.tenants) {
       // Whatever the store has grown by may be this tenant's, published through other nodes.
@@ -159,7 +159,7 @@ export class StoreQuota {
       const lanes = await new FairReader(resources, tenantId).counts(store.outbox, keys);
       tenant.measured = [...lanes.values()].reduce((sum, { bytes }) => sum + bytes, 0);
       tenant.admitted = Math.max(0, tenant.admitted - admitted);
-      tenant.measuredAt = clock.now();
+      tenant.measuredAt = clock.steady();
       tenant.freeThen = freeBytes;
     } catch (error) {
       this.report(error);

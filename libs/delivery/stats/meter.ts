@@ -43,10 +43,12 @@ export class Meter {
   }
 
   attempted(destination: Destination, attempt: EndedAttempt, verdict: Verdict): void {
-    const { deliveries, outcomes, startedAt, endedAt } = attempt;
+    const { deliveries, outcomes, time } = attempt;
+    const durationMs = attempt.endedAt - attempt.startedAt;
+    const endedAt = time + durationMs;
     const counts = this.countsOf(destination);
     const tally = this.stats.tally(destination.accountId, endedAt);
-    counts.duration.observe(Math.max(0, endedAt - startedAt));
+    counts.duration.observe(Math.max(0, durationMs));
     counts.failed += verdict.failures;
     counts.rejected += verdict.rejections;
     tally.failed += verdict.failures + verdict.rejections;

@@ -94,7 +94,7 @@ export class SocketSink implements Sink {
     try {
       await work(this.connected());
     } catch (error) {
-      this.failedAt = this.settings.clock.now();
+      this.failedAt = this.settings.clock.steady();
       const { host, port, transport } = this.settings.endpoint;
       const place = `${host} port ${port} over ${transport}`;
       throw new Error(`cannot send to ${place}: ${errorMessage(error)}`, { cause: error });
@@ -107,7 +107,7 @@ export class SocketSink implements Sink {
     if (last && !last.error) return last;
     const doubled = Math.min(this.pauseMs * 2 || FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
     this.pauseMs = !last || last.isProven ? 0 : doubled;
-    const waitedMs = Math.max(this.settings.clock.now() - this.failedAt, 0);
+    const waitedMs = Math.max(this.settings.clock.steady() - this.failedAt, 0);
     return (this.connection = new Connection(this.settings, this.pauseMs - waitedMs));
   }
 }

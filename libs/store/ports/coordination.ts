@@ -26,6 +26,7 @@ export interface Leases {
 
 export interface Count {
   value: number;
+  /** In steady time. */
   expiresAt?: number;
 }
 

@@ -66,6 +66,7 @@ export interface Claim {
 
 export type Settlement =
   | { as: 'delivered'; id: string }
+  /** `dueAt` is in steady time. */
   | { as: 'retry'; id: string; dueAt: number; progress: Progress }
   | { as: 'dead'; id: string; progress: Progress }
   /** Given back untried, to its old place. */

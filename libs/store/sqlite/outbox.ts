@@ -59,7 +59,7 @@ export function createOutbox(
 
     async claim(lane, { limit, maxBytes, strict, ordered }) {
       const request = { limit, maxBytes, strict, ordered };
-      const claim = await ask('claims.claim', lane, request, clock.now());
+      const claim = await ask('claims.claim', lane, request, clock.steady());
       const packed = claim.deliveries;
       const [, , , shared] = packed;
       const deliveries =
@@ -74,7 +74,7 @@ export function createOutbox(
 
     hasten: (lane) =>
       channel.inSteps(async (step) => {
-        const now = clock.now();
+        const now = clock.steady();
         for (let more = true; more; wakeups.announce(lane)) {
           more = await step('claims.hasten', lane, now);
         }

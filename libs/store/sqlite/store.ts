@@ -47,7 +47,7 @@ export async function openSqliteStore({
     deadLetters: createDeadLetters(channel, wakeups, clock),
     events: createEventLog(channel, wakeups, clock),
     history: createHistory(channel, clock),
-    retention: { step: (rules) => ask('sweeper.step', rules, clock.now()) },
+    retention: { step: (rules) => ask('sweeper.step', rules, clock.steady()) },
     compaction: {
       database: 'edr',
       step: () => ask('space.shrink'),
@@ -63,8 +63,8 @@ export async function openSqliteStore({
     },
     leases,
     counters: {
-      add: (key, amount, ttlMs) => ask('counters.add', key, amount, ttlMs, clock.now()),
-      read: (key) => ask('counters.read', key, clock.now()),
+      add: (key, amount, ttlMs) => ask('counters.add', key, amount, ttlMs, clock.steady()),
+      read: (key) => ask('counters.read', key, clock.steady()),
       remove: (key) => ask('counters.remove', key),
     },
     jobs,

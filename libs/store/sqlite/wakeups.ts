@@ -55,7 +55,7 @@ export class Wakeups {
     this.channel
       .collect((step, start?: number) => step('claims.lanesWithWork', start ?? 0))
       .then(
-        (lanes) => this.announceAndLookAhead(lanes, this.clock.now()),
+        (lanes) => this.announceAndLookAhead(lanes, this.clock.steady()),
         (error: unknown) => {
           if (this.stopped) return;
           this.logger.warn({ error: errorMessage(error) }, 'could not list the lanes with work');
@@ -67,7 +67,7 @@ export class Wakeups {
   private wakeAt(at: number): void {
     if (this.stopped || at >= (this.timer?.at ?? Infinity)) return;
     this.timer?.cancel();
-    const wait = Math.ceil(at - this.clock.now());
+    const wait = Math.ceil(at - this.clock.steady());
     if (wait > 0) {
       this.timer = { at, cancel: this.clock.after(wait, () => this.wake()) };
     } else {
@@ -79,7 +79,7 @@ export class Wakeups {
   private wake(): void {
     this.timer?.cancel();
     this.timer = undefined;
-    const now = this.clock.now();
+    const now = this.clock.steady();
     const due: string[] = [];
     let next = Infinity;
     for (const [lane, dueAt] of this.dueTimes) {
@@ -96,7 +96,7 @@ export class Wakeups {
     for (const some of inBatches(lanes)) {
       this.channel.ask('claims.nextDue', some, now).then(
         (times) => times.forEach(([lane, dueAt]) => this.announceAt(lane, dueAt)),
-        () => some.forEach((lane) => this.announceAt(lane, this.clock.now() + ASK_AGAIN_MS)),
+        () => some.forEach((lane) => this.announceAt(lane, this.clock.steady() + ASK_AGAIN_MS)),
       );
     }
   }

@@ -83,7 +83,7 @@ describe('the connection', () => {
     stop();
     const timers: number[] = [];
     const after = (ms: number, run: () => void) => (timers.push(ms), clock.after(ms, run));
-    const sink = openSink('syslog', options, { clock: { now: () => clock.now(), after } });
+    const sink = openSink('syslog', options, { clock: { steady: () => clock.steady(), after } });
     for (let attempt = 0; attempt < 8; attempt++) {
       const outcome = sendOne(sink);
       clock.advance(2000);

@@ -1,8 +1,8 @@
-import { Pause, Pencil, Play } from 'lucide-preact';
+import { Activity, Pause, Pencil, Play } from 'lucide-preact';
 import type { VNode } from 'preact';
 import type { DestinationStatus, JsonObject } from '#client';
 import { useWorkspace } from '../../app/session.js';
-import { count, duration } from '../../lib/format.js';
+import { count, duration, moment } from '../../lib/format.js';
 import { textOf } from '../../lib/json.js';
 import { useQuery } from '../../lib/use-query.js';
 import { ActionButton, LinkButton } from '../../ui/button.js';
@@ -48,10 +48,22 @@ export function DestinationPage({
   const enable = (): Promise<string> =>
     collection.enable(id).then(() => 'Enabled. What waits is on its way.');
   const disable = (): Promise<string> => collection.disable(id).then(() => 'Disabled.');
+  async function probe(): Promise<string> {
+    const { result, error } = await destination.probe();
+    if (result === 'failed') throw new Error(`The probe failed: ${error}`);
+    return result === 'recovered'
+      ? 'The probe succeeded. The backlog is on its way.'
+      : 'The probe is still running. Its result will show under Attempts.';
+  }
 
   const actions = (
     <>
       <SendTestButton destination={destination} />
+      {status?.state === 'auto_disabled' && status.pending > 0 && (
+        <ActionButton icon={Activity} action={probe}>
+          Probe now
+        </ActionButton>
+      )}
       {status?.state === 'auto_disabled' && (
         <ActionButton icon={Play} action={enable}>
           Enable
@@ -103,7 +115,9 @@ export function DestinationPage({
 
 function Health({ status, reason }: { status: DestinationStatus; reason: string }): VNode | null {
   const { state, last_error: error, next_probe_at: probe, pending, delivered, dead } = status;
-  const lastError = error && (
+  const { blocked_reason: blockedReason } = status;
+  const blocked = blockedReason && <p>Nothing can be sent: {blockedReason}.</p>;
+  const lastError = error && error !== blockedReason && (
     <p>
       Last error: <code>{error}</code>
     </p>
@@ -125,6 +139,7 @@ function Health({ status, reason }: { status: DestinationStatus; reason: string 
             ? 'It is probed with one of them, and enabled when that succeeds.'
             : 'Enable it once the receiver is mended.'}
         </p>
+        {blocked || (probe && <NextProbe at={probe} pending={pending} />)}
         {lastError}
       </Callout>
     );
@@ -132,13 +147,22 @@ function Health({ status, reason }: { status: DestinationStatus; reason: string 
   if (state === 'backing_off') {
     return (
       <Callout tone="warn">
-        <p>Attempts keep failing, so they are being spaced out.</p>
+        {blocked || <p>Attempts keep failing, so they are being spaced out.</p>}
         {lastError}
       </Callout>
     );
   }
   const hasNeverWorked = error && pending > 0 && delivered + dead === 0;
   return hasNeverWorked ? <Callout tone="warn">{lastError}</Callout> : null;
+}
+
+function NextProbe({ at, pending }: { at: string; pending: number }): VNode {
+  return (
+    <p>
+      Next probe: <time dateTime={at}>{moment(at)}</time>
+      {pending === 0 && ', or later, when there is an event to send'}.
+    </p>
+  );
 }
 
 function Counts({ status }: { status: DestinationStatus }): VNode {
