@@ -46,3 +46,14 @@ test('the package reads an HTTP batch as a list of events', () => {
   const headers = { 'content-type': batching.contentType };
   expect(HTTP.toEvent({ headers, body: payload })).toHaveLength(2);
 });
+
+test('every attribute has only the characters that CloudEvents allows', () => {
+  const text = 'x\ny\u0085\uffff\ud800😀';
+  const names = ['id', 'eventType', 'appName', 'appVersion', 'accountId', 'publisherId', 'node'];
+  const fields = Object.fromEntries(names.map((name) => [name, text]));
+  const event = receive({ ...fields, accountTree: [text] });
+  const { id, type, appname, appversion, accountid, accounttree, publisherid, node } = event;
+  expect([id, type, appname, appversion, accountid, accounttree, publisherid, node]).toEqual(
+    Array(8).fill('x%0Ay%C2%85%EF%BF%BF%uD800😀'),
+  );
+});

@@ -1,4 +1,4 @@
-import { isoTime, jsonString as quote, validator, type EdrEvent } from '#core';
+import { isoTime, jsonString, validator, type EdrEvent } from '#core';
 import schema from '#schemas/formatters/cloudevents.json' with { type: 'json' };
 import type { FormatterType } from './formatter.js';
 import { escapeControls, withEscaping } from './safe-text.js';
@@ -14,13 +14,26 @@ export const cloudEventsFormat: FormatterType = {
   },
 };
 
+/** What CloudEvents 1.0 forbids in an attribute of the type String. */
+const FORBIDDEN = /[\p{Cc}\p{Surrogate}\p{Noncharacter_Code_Point}]/gu;
+
+/** Percent-encoded and not dropped, so that ids which differ stay different. */
+function quote(attribute: string): string {
+  return jsonString(attribute.replace(FORBIDDEN, percentEncoded));
+}
+
+function percentEncoded(character: string): string {
+  if (!/\p{Surrogate}/u.test(character)) return encodeURIComponent(character);
+  return `%u${character.charCodeAt(0).toString(16).toUpperCase()}`;
+}
+
 const optional = (name: string, text: string | undefined): string =>
   text ? `,"${name}":${quote(text)}` : '';
 
 function envelope(event: EdrEvent): string {
   return (
     `{"specversion":"1.0","id":${quote(event.id)},"source":"${sourceOf(event)}"` +
-    `,"type":${quote(event.eventType ?? event.appName)}` +
+    `,"type":${quote(event.eventType || event.appName)}` +
     `,"time":"${isoTime(event.timestamp)}","datacontenttype":"application/json"` +
     `,"appname":${quote(event.appName)}` +
     optional('appversion', event.appVersion) +

@@ -16,6 +16,7 @@ export class FileSink implements Sink {
     private readonly location: Location,
     private readonly formatter: Formatter,
     private readonly rotation?: Rotation,
+    private readonly mode?: number,
   ) {}
 
   async send(events: readonly EdrEvent[], deadline: Deadline): Promise<Outcome[]> {
@@ -86,8 +87,16 @@ export class FileSink implements Sink {
     });
   }
 
-  private async open(real: string, mode?: number): Promise<LineFile> {
-    this.file = await LineFile.open(real, mode);
+  private async open(real: string, inheritedMode?: number): Promise<LineFile> {
+    const { mode } = this;
+    this.file = await LineFile.open(real, mode ?? inheritedMode);
+    if (mode !== undefined) {
+      await this.file.setMode(mode);
+      if (inheritedMode === undefined) await this.rotation?.setModeOfOldFiles(real, mode);
+    } else if (inheritedMode !== undefined) {
+      // Not every file system has modes, and nobody asked for this one.
+      await this.file.setMode(inheritedMode).catch(() => undefined);
+    }
     this.rotation?.packInBackground(real);
     return this.file;
   }

@@ -10,6 +10,7 @@ const LINES_PER_SYNC = 1000;
 
 const readOptions = validator<{
   path: string;
+  mode?: string;
   node?: string;
   formatter?: unknown;
   rotate?: RotateOptions;
@@ -34,6 +35,7 @@ export const fileType: SinkType = {
       );
     }
     const rotation = rotate && within('rotate', () => new Rotation(rotate, environment));
+    const mode = options.mode === undefined ? undefined : parseInt(options.mode, 8);
     return {
       traits: {
         maxBatch: LINES_PER_SYNC,
@@ -42,7 +44,7 @@ export const fileType: SinkType = {
         node: options.node,
         formatter,
       },
-      open: () => new FileSink(location, formatter, rotation),
+      open: () => new FileSink(location, formatter, rotation, mode),
     };
   },
 };

@@ -82,6 +82,10 @@ export class LineFile {
     };
   }
 
+  setMode(mode: number): Promise<void> {
+    return setMode(this.handle, mode);
+  }
+
   /** Sets the time of the last write. The system's own may fall on the other side of a date. */
   async stamp(time: number): Promise<void> {
     this.stampedAt = time;
@@ -104,6 +108,12 @@ export class LineFile {
     // At any other size, another program has changed the file meanwhile.
     if (written > 0 && size === sizeBefore + written) await this.handle.truncate(sizeBefore);
   }
+}
+
+/** The mode that `open` takes is narrowed by the umask, and does nothing to a file that exists. */
+export async function setMode(handle: FileHandle, mode: number): Promise<void> {
+  // Only its owner may change a file's mode, even to what it is.
+  if (((await handle.stat()).mode & 0o777) !== mode) await handle.chmod(mode);
 }
 
 function* chunksOf(start: string, lines: readonly string[]): Generator<Buffer> {

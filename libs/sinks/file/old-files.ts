@@ -1,7 +1,11 @@
-import { lstat, rename, rm } from 'node:fs/promises';
+import { constants } from 'node:fs';
+import { lstat, open, readdir, rename, rm } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
 import { errorCode } from '#core';
+import { setMode } from './line-file.js';
 
 export const PACKED = '.gz';
+export const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
 /**
  * Moves `path` to `path.0`, and older files up by one. Only those below the first free number
@@ -21,6 +25,18 @@ export async function shiftOldFiles(path: string, count: number): Promise<void> 
     await rename(`${path}.${number}${ending}`, `${path}.${number + 1}${ending}`);
   }
   await rename(path, `${path}.0`);
+}
+
+/** For the files that were rotated before the mode was chosen. Links are left alone. */
+export async function setModeOfOldFiles(path: string, mode: number): Promise<void> {
+  const prefix = `${basename(path)}.`;
+  for (const entry of await readdir(dirname(path), { withFileTypes: true })) {
+    const { name } = entry;
+    const isOld = name.startsWith(prefix) && /^\d+(\.gz)?$/.test(name.slice(prefix.length));
+    if (!isOld || !entry.isFile()) continue;
+    const handle = await open(join(dirname(path), name), READ_FLAGS);
+    await setMode(handle, mode).finally(() => handle.close());
+  }
 }
 
 async function endingOf(name: string): Promise<string | undefined> {

@@ -1,13 +1,11 @@
-import { constants, type BigIntStats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import { lstat, open, readdir, rename, rm, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import { identityOf, syncFolders } from './line-file.js';
-import { PACKED } from './old-files.js';
+import { identityOf, setMode, syncFolders } from './line-file.js';
+import { PACKED, READ_FLAGS } from './old-files.js';
 import { pathTurns, Turns } from './turns.js';
-
-const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
 const packers = new Turns();
 const waiting = new Set<string>();
@@ -33,6 +31,7 @@ export async function packOldFiles(path: string, count: number): Promise<void> {
           // Rotation may have moved or dropped the source. While it is open, its identity is its own.
           for (const name of await plainFiles(path, count)) {
             if (!(await isStill(name, original)) || !(await isStill(draft, packed))) continue;
+            await copyMode(source, draft);
             await rename(draft, name + PACKED);
             await syncFolders(dirname(path), dirname(path));
             return rm(name);
@@ -68,6 +67,15 @@ async function writeDraft(
   } finally {
     await target.close();
   }
+}
+
+/** Last of all, since the source's mode may have been changed meanwhile. */
+async function copyMode(source: FileHandle, draft: string): Promise<void> {
+  const { mode } = await source.stat();
+  const target = await open(draft, READ_FLAGS);
+  // Not every file system has modes.
+  await setMode(target, mode & 0o777).catch(() => undefined);
+  await target.close();
 }
 
 /** The old files that are regular and not compressed, newest first. */

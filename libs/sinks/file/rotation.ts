@@ -3,7 +3,7 @@ import schema from '#schemas/sinks/file.json' with { type: 'json' };
 import type { SinkEnvironment } from '../sink.js';
 import { localZone, nextDate, parseDateRule, type DateRule } from './date-rule.js';
 import type { LineFile } from './line-file.js';
-import { shiftOldFiles } from './old-files.js';
+import { setModeOfOldFiles, shiftOldFiles } from './old-files.js';
 import { packOldFiles } from './packing.js';
 
 export interface RotateOptions {
@@ -42,6 +42,14 @@ export class Rotation {
 
   rotate(path: string): Promise<void> {
     return shiftOldFiles(path, this.count);
+  }
+
+  /** An old file that belongs to someone else must not stop deliveries. */
+  setModeOfOldFiles(path: string, mode: number): Promise<void> {
+    return setModeOfOldFiles(path, mode).catch((error) => {
+      const fields = { path, reason: errorMessage(error) };
+      this.environment.logger.warn(fields, 'could not set the mode of the rotated files');
+    });
   }
 
   /** Starts on whatever is not compressed yet, which takes in what a crash left. */

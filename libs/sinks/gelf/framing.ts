@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { promisify } from 'node:util';
 import { deflate, deflateSync, gzip, gzipSync } from 'node:zlib';
 import { rejected } from '../outcomes.js';
+import { asLine } from '../socket/newline-framing.js';
 import type { Framed, Framing } from '../socket/socket-sink.js';
 
 const CHUNK_MAGIC = Buffer.of(0x1e, 0x0f);
@@ -24,6 +25,8 @@ export const zeroTerminated: Framing = (record) =>
   record.includes('\0')
     ? rejected('the record holds a zero byte, which would end a GELF message')
     : [Buffer.from(`${record}\0`)];
+
+export const newlineTerminated: Framing = (record) => [asLine(record)];
 
 /** No datagram is larger than `chunkSize`, its header included. */
 export function chunked(compression: Compression, chunkSize: number): Framing {

@@ -3,7 +3,7 @@ import { createFormatter } from '#formatters';
 import schema from '#schemas/sinks/gelf.json' with { type: 'json' };
 import type { SinkType } from '../sink.js';
 import { readEndpoint, socketOutput, type SocketOptions } from '../socket/output.js';
-import { chunked, zeroTerminated, type Compression } from './framing.js';
+import { chunked, newlineTerminated, zeroTerminated, type Compression } from './framing.js';
 
 interface GelfOptions extends SocketOptions {
   compression?: Compression;
@@ -32,7 +32,8 @@ export const gelfType: SinkType = {
     const formatter = within('formatter', () =>
       createFormatter({ type: 'gelf', ...options.formatter }),
     );
-    const framing = isUdp ? chunked(compression, chunkSize) : zeroTerminated;
+    const onStream = options.framing === 'newline' ? newlineTerminated : zeroTerminated;
+    const framing = isUdp ? chunked(compression, chunkSize) : onStream;
     const maxBatch = compression === 'none' ? undefined : COMPRESSED_PER_WRITE;
     return socketOutput(endpoint, formatter, framing, environment.clock, maxBatch);
   },

@@ -1,7 +1,8 @@
+import { isIP } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Cancel, Clock } from '#core';
+import { atMost, type Cancel, type Clock } from '#core';
 import { dialDatagrams } from './datagram-link.js';
-import type { Endpoint, Link } from './link.js';
+import { addressesOf, type Endpoint, type Link, type LinkEvents } from './link.js';
 import { dialStream } from './stream-link.js';
 
 /**
@@ -9,6 +10,11 @@ import { dialStream } from './stream-link.js';
  * after the first write. Without this wait, each new connection would lose a batch to them.
  */
 const PROBATION_MS = 200;
+/** How long the other side gets to confirm a close. */
+const CLOSE_WAIT_MS = 1000;
+/** How often a busy connection looks its name up again, and how long a write waits for that. */
+const LOOKUP_INTERVAL_MS = 20_000;
+const LOOKUP_WAIT_MS = 500;
 
 export interface ConnectionSettings {
   endpoint: Endpoint;
@@ -23,6 +29,10 @@ export class Connection {
   /** It has outlived its first write. */
   isProven = false;
   private link?: Link;
+  /** When its address was last known to be one of its name's. It is unset until it is open. */
+  private lookedUpAt?: number;
+  private hasMoved = false;
+  private closing?: Promise<void>;
   private readonly opening: Promise<Link>;
   private readonly onEnd = new Set<(error: Error) => void>();
 
@@ -37,31 +47,79 @@ export class Connection {
     await this.opening;
   }
 
-  async write(packets: readonly Buffer[]): Promise<void> {
+  /** Returns the packets that were too large to send. */
+  async write(packets: readonly Buffer[]): Promise<Buffer[]> {
     const link = await this.opening;
-    await this.wait<void>((done) => {
+    const tooLarge = await this.wait<Buffer[]>((done) => {
       link.write(packets).then(done, (error: Error) => this.end(error));
     });
-    if (this.isProven) return;
+    if (this.isProven) return tooLarge;
     await this.pause(PROBATION_MS);
     // On a busy machine the timer may come before news that the socket already holds.
     await nextTurn();
     if (this.error) throw this.error;
     this.isProven = true;
+    return tooLarge;
   }
 
+  /** Whether its name no longer has the address that it is connected to. */
+  async isOutdated(): Promise<boolean> {
+    const { endpoint, clock } = this.settings;
+    if (this.error || this.lookedUpAt === undefined || isIP(endpoint.host)) return false;
+    if (clock.steady() - this.lookedUpAt >= LOOKUP_INTERVAL_MS) {
+      await atMost(clock, LOOKUP_WAIT_MS, this.lookUp());
+    }
+    return this.hasMoved;
+  }
+
+  /** Ends it at once, as after a failure. */
   end(error: Error): void {
     if (this.error) return;
-    this.error = error;
+    this.failWaits(error);
     this.link?.destroy();
+  }
+
+  /** Ends it in good order, if it is open and has not failed. */
+  close(reason: Error): Promise<void> {
+    const { link } = this;
+    if (!link || this.lookedUpAt === undefined) {
+      this.end(reason);
+    } else if (!this.error) {
+      this.failWaits(reason);
+      this.closing = atMost(this.settings.clock, CLOSE_WAIT_MS, link.close()).then(() =>
+        link.destroy(),
+      );
+    }
+    return this.closing ?? Promise.resolve();
+  }
+
+  private failWaits(error: Error): void {
+    this.error = error;
     for (const fail of this.onEnd) fail(error);
+  }
+
+  private async lookUp(): Promise<void> {
+    const { endpoint, clock } = this.settings;
+    this.lookedUpAt = Infinity;
+    // A name server that is down is no reason to give up a working connection.
+    const found = await addressesOf(endpoint).catch(() => undefined);
+    if (found) this.hasMoved = !found.some(({ address }) => address === this.link?.address());
+    this.lookedUpAt = clock.steady();
   }
 
   private dial(): Promise<Link> {
     const { endpoint, clock, connectTimeoutMs } = this.settings;
     const dial = endpoint.transport === 'udp' ? dialDatagrams : dialStream;
     return this.wait((done) => {
-      const link = dial(endpoint, { onOpen: () => done(link), onError: (e) => this.end(e) });
+      const events: LinkEvents = {
+        onOpen: () => {
+          this.lookedUpAt = clock.steady();
+          done(link);
+        },
+        onEnd: () => void this.close(new Error('the other side closed the connection')),
+        onError: (error) => this.end(error),
+      };
+      const link = dial(endpoint, events, connectTimeoutMs);
       this.link = link;
       return clock.after(connectTimeoutMs, () =>
         this.end(new Error(`no answer within ${connectTimeoutMs} ms`)),

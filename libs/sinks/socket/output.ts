@@ -15,6 +15,7 @@ export interface SocketOptions {
   port?: number;
   transport?: Transport;
   tls?: TlsOptions;
+  framing?: string;
   address_family?: keyof typeof FAMILIES;
   formatter?: object;
 }
@@ -30,6 +31,10 @@ export function readEndpoint(
   if (options.tls && transport !== 'tls') {
     const message = `needs "transport": "tls"; ${transport} is not encrypted`;
     throw InvalidData.at('tls', 'forbidden', message);
+  }
+  if (options.framing === 'newline' && transport === 'udp') {
+    const message = 'needs "transport": "tcp" or "tls"; over udp each message is a datagram';
+    throw InvalidData.at('framing', 'forbidden', message);
   }
   const url = urlOf(options.host);
   const host = url.hostname.replace(/^\[|\]$/g, '');

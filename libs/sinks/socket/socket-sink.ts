@@ -1,7 +1,7 @@
 import { errorMessage, type EdrEvent } from '#core';
 import type { Formatter } from '#formatters';
-import { ABANDONED, DELIVERED, failed, failedWith, formatOrReject, rejected } from '../outcomes.js';
-import type { Deadline, Outcome, Rejected, Sink } from '../sink.js';
+import { ABANDONED, DELIVERED, failed, failedWith, formatOrReject, rejected, unformattable } from '../outcomes.js';
+import type { Deadline, Failed, Outcome, Rejected, Sink } from '../sink.js';
 import { Connection, type ConnectionSettings } from './connection.js';
 
 const FIRST_PAUSE_MS = 100;
@@ -34,16 +34,18 @@ export class SocketSink implements Sink {
       const record = formatOrReject(this.formatter, event);
       let message = typeof record === 'string' ? this.frame(record, event) : record;
       if (message instanceof Promise) message = await message;
-      if (!Array.isArray(message) && this.formatter.substitute) {
-        message = await this.frame(this.formatter.substitute(event), event);
-      }
-      messages.push(message);
+      messages.push(Array.isArray(message) ? message : await this.substitute(event, message));
     }
     const packets = messages.flatMap((message) => (Array.isArray(message) ? message : []));
-    const failure = isAbandoned ? failed(ABANDONED) : undefined;
-    const outcome =
-      failure ?? (packets.length > 0 ? await this.write(packets, deadline) : DELIVERED);
-    return messages.map((message) => (Array.isArray(message) ? outcome : message));
+    if (await this.connection?.isOutdated()) await this.disconnect();
+    const written = isAbandoned ? failed(ABANDONED) : await this.write(packets, deadline);
+    return messages.map((message) => {
+      if (!Array.isArray(message)) return message;
+      if (!(written instanceof Set)) return written;
+      const unsent = message.find((packet) => written.has(packet));
+      if (!unsent) return DELIVERED;
+      return rejected(`this system cannot send a datagram of ${unsent.length} bytes; use tcp`);
+    });
   }
 
   prepare(): Promise<void> {
@@ -55,17 +57,28 @@ export class SocketSink implements Sink {
   }
 
   closeIdle(keep: number): Promise<void> {
-    if (keep === 0 && !this.mustConnect()) {
-      this.connection?.end(new Error(CLOSED));
-      this.connection = undefined;
-    }
-    return Promise.resolve();
+    return keep === 0 && !this.mustConnect() ? this.disconnect() : Promise.resolve();
   }
 
   close(): Promise<void> {
     this.isClosed = true;
-    this.connection?.end(new Error(CLOSED));
-    return Promise.resolve();
+    return this.disconnect();
+  }
+
+  private async disconnect(): Promise<void> {
+    const { connection } = this;
+    this.connection = undefined;
+    await connection?.close(new Error(CLOSED));
+  }
+
+  /** The formatter's short record in place of one that was rejected, if it has one. */
+  private substitute(event: EdrEvent, rejection: Rejected): Framed | Promise<Framed> {
+    try {
+      const record = this.formatter.substitute?.(event);
+      return record === undefined ? rejection : this.frame(record, event);
+    } catch (error) {
+      return unformattable(error);
+    }
   }
 
   private frame(record: string, event: EdrEvent): Framed | Promise<Framed> {
@@ -77,22 +90,24 @@ export class SocketSink implements Sink {
     }
   }
 
-  private write(packets: Buffer[], deadline: Deadline): Promise<Outcome> {
+  /** Unless it fails as a whole, it returns the packets that were too large to send. */
+  private async write(packets: Buffer[], deadline: Deadline): Promise<Set<Buffer> | Failed> {
+    if (packets.length === 0) return new Set();
     let isOver = false;
-    return this.withConnection(async (connection) => {
+    return this.withConnection((connection) => {
       // Half a frame may be on its way, so the connection cannot be used again.
       deadline.onExpiry(() => isOver || connection.end(new Error(ABANDONED)));
-      await connection.write(packets).finally(() => (isOver = true));
+      return connection.write(packets).finally(() => (isOver = true));
     }).then(
-      () => DELIVERED,
+      (tooLarge) => new Set(tooLarge),
       (error) => failedWith(error),
     );
   }
 
-  private async withConnection(work: (connection: Connection) => Promise<void>): Promise<void> {
+  private async withConnection<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
     if (this.isClosed) throw new Error(CLOSED);
     try {
-      await work(this.connected());
+      return await work(this.connected());
     } catch (error) {
       this.failedAt = this.settings.clock.steady();
       const { host, port, transport } = this.settings.endpoint;

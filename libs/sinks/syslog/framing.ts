@@ -1,6 +1,7 @@
 import type { EdrEvent } from '#core';
 import { SYSLOG_LEVELS } from '#formatters';
 import { rejected } from '../outcomes.js';
+import { asLine } from '../socket/newline-framing.js';
 import type { Framing } from '../socket/socket-sink.js';
 
 const NIL = '-';
@@ -13,6 +14,11 @@ export function octetCounted(facility: number): Framing {
     const message = messageOf(facility, record, event);
     return [Buffer.from(`${Buffer.byteLength(message)} ${message}`)];
   };
+}
+
+/** RFC 6587's non-transparent framing. */
+export function newlineTerminated(facility: number): Framing {
+  return (record, event) => [asLine(messageOf(facility, record, event))];
 }
 
 export function oneDatagram(facility: number): Framing {

@@ -3,7 +3,7 @@ import { createFormatter } from '#formatters';
 import schema from '#schemas/sinks/syslog.json' with { type: 'json' };
 import type { SinkType } from '../sink.js';
 import { readEndpoint, socketOutput, type SocketOptions } from '../socket/output.js';
-import { octetCounted, oneDatagram } from './framing.js';
+import { newlineTerminated, octetCounted, oneDatagram } from './framing.js';
 
 const TLS_PORT = 6514;
 
@@ -21,7 +21,8 @@ export const syslogType: SinkType = {
     // The schema lists the facilities in the order of their codes.
     const code = properties.facility.enum.indexOf(options.facility ?? properties.facility.default);
     const formatter = within('formatter', () => createFormatter(options.formatter));
-    const framing = endpoint.transport === 'udp' ? oneDatagram(code) : octetCounted(code);
+    const onStream = options.framing === 'newline' ? newlineTerminated : octetCounted;
+    const framing = endpoint.transport === 'udp' ? oneDatagram(code) : onStream(code);
     return socketOutput(endpoint, formatter, framing, environment.clock);
   },
 };

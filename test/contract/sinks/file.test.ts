@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { run } from '../../support/programs.js';
 import { cleanUpLater, scratchDir } from '../../support/scratch.js';
 import { smallDisk } from '../../support/small-disk.js';
+import { eventually } from '../../support/wait.js';
 import { BODY_ONLY, manualDeadline, numbered, openSink, refusedPaths, sendOne } from './driver.js';
 
 const read = (path: string) => fs.readFileSync(path, 'utf8');
@@ -145,4 +146,35 @@ test('a full disk leaves no torn line, and writing resumes when space returns', 
   await disk.free();
   await send(events);
   expect(read(path)).toBe(`{"n":0}\n${`${events[0].body}\n`.repeat(1000)}`);
+});
+
+describe('mode', () => {
+  test.each([
+    ['0600', 0o000, '600'],
+    ['664', 0o077, '664'],
+    [undefined, 0o077, '644'],
+  ])('%s covers old, rotated and compressed files under umask %i', async (mode, umask, shown) => {
+    const dataDir = scratchDir();
+    const folder = join(dataDir, 'files');
+    fs.mkdirSync(folder);
+    for (const name of ['out.log', 'out.log.0.gz']) {
+      fs.writeFileSync(join(folder, name), 'old\n');
+      fs.chmodSync(join(folder, name), 0o644);
+    }
+    const before = process.umask(umask);
+    try {
+      const options = { path: 'out.log', mode, rotate: { size: 1, compress: true } };
+      await openSink('file', options, { dataDir }).send(numbered(2), manualDeadline());
+      const names = ['out.log', 'out.log.0.gz', 'out.log.1.gz', 'out.log.2.gz'];
+      await eventually(() => expect(fs.readdirSync(folder).sort()).toEqual(names));
+      const modes = names.map((name) => (fs.statSync(join(folder, name)).mode & 0o777).toString(8));
+      expect(modes).toEqual(Array(4).fill(shown));
+    } finally {
+      process.umask(before);
+    }
+  });
+
+  test.each([600, '0400', '4755', 'rw-'])('%j is rejected', (mode) => {
+    expect(refusedPaths('file', { path: 'out.log', mode })).toEqual(['mode']);
+  });
 });

@@ -1,10 +1,16 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
 import { gunzipSync, inflateSync } from 'node:zlib';
+import { systemClock } from '#core';
+import { createFormatter } from '#formatters';
 import { sinkTypes } from '#sinks';
 import { MASK, restoreSecrets } from '../../../libs/config/secrets.js';
+import { SocketSink } from '../../../libs/sinks/socket/socket-sink.js';
 import { gelfMessages, startCollector, syslogMessages } from '../../support/collector.js';
 import { FakeClock } from '../../support/fake-clock.js';
+import { cleanUpLater } from '../../support/scratch.js';
 import { eventually } from '../../support/wait.js';
-import { BODY_ONLY, openSink, refusedPaths, sendOne } from './driver.js';
+import { BODY_ONLY, manualDeadline, numbered, openSink, refusedPaths, sendOne } from './driver.js';
 
 const DELIVERED = { result: 'delivered' };
 const bodyOf = (bytes: number) => `{"t":"${'x'.repeat(bytes - 8)}"}`;
@@ -68,7 +74,74 @@ describe('syslog', () => {
   });
 });
 
+describe.each(['gelf', 'syslog'])('%s on a stream', (type) => {
+  test('sends one line for each message with newline framing', async () => {
+    const formatter = { type: 'json', options: { include_metadata: false, pretty: true } };
+    const { sink, packets } = await setUp(type, 'tcp', { framing: 'newline', formatter });
+    await sink.send(numbered(2), manualDeadline());
+    const lines = Buffer.concat(packets).toString().split('\n');
+    expect(lines.pop()).toBe('');
+    expect(lines.map((line) => JSON.parse(line.replace(/^<14>[^{]+/, '')))).toEqual([
+      { n: 0 },
+      { n: 1 },
+    ]);
+  });
+
+  test.each(['close', 'closeIdle', 'the collector'])('sends close_notify on %s', async (cause) => {
+    // TLS 1.3 hides the type of a record.
+    const { options, clients } = await startCollector('tls', { maxVersion: 'TLSv1.2' });
+    const sent: Buffer[] = [];
+    const tap = createServer({ allowHalfOpen: true }, (client) => {
+      const server = connect({ port: options.port, host: options.host, allowHalfOpen: true });
+      client.on('data', (data) => sent.push(data)).pipe(server).pipe(client);
+    });
+    await once(tap.listen(0, options.host), 'listening');
+    cleanUpLater(() => void tap.close());
+    const sink = openSink(type, { ...options, port: tap.address().port });
+    expect(await sendOne(sink)).toEqual(DELIVERED);
+
+    if (cause === 'the collector') for (const client of clients) client.end();
+    else await sink[cause](0);
+    const ALERT = 21;
+    await eventually(() => expect(sent.at(-1)[0]).toBe(ALERT));
+  });
+});
+
+test('a datagram that the system cannot send costs no other, and none is repeated', async () => {
+  const { options, packets } = await startCollector('udp');
+  const settings = { endpoint: options, clock: systemClock, connectTimeoutMs: 20_000 };
+  const sink = new SocketSink(settings, createFormatter(BODY_ONLY), (text) => [Buffer.from(text)]);
+  cleanUpLater(() => sink.close());
+  const events = numbered(3);
+  events[1].body = bodyOf(70_000);
+  const outcomes = await sink.send(events, manualDeadline());
+  expect(outcomes.map(({ result }) => result)).toEqual(['delivered', 'rejected', 'delivered']);
+  expect(packets.map(String)).toEqual(['{"n":0}', '{"n":2}']);
+});
+
 describe('the connection', () => {
+  test.each(['udp', 'tcp'])('follows a name that moves, over %s', async (transport) => {
+    const old = await startCollector(transport);
+    const { port } = old.options;
+    const moved = await startCollector(transport, {}, { host: '127.0.0.2', port });
+    let [address, skippedMs] = ['127.0.0.1', 0];
+    const resolve = (_name, _options, done) =>
+      setImmediate(() => done(address ? null : new Error('down'), [{ address, family: 4 }]));
+    const environment = {
+      clock: { ...systemClock, steady: () => systemClock.steady() + skippedMs },
+      lookups: { resolverFor: () => resolve },
+      allowNetworks: ['127.0.0.0/8'],
+    };
+    const options = { host: 'logs.test', port, transport };
+    const sink = openSink('syslog', options, environment, { tenant: true });
+    for (address of ['127.0.0.1', '127.0.0.1', '', '127.0.0.2']) {
+      expect(await sendOne(sink)).toEqual(DELIVERED);
+      skippedMs += 30_000;
+    }
+    const counts = [old, moved].map(({ packets }) => syslogMessages(transport, packets).length);
+    expect(counts).toEqual([3, 1]);
+  });
+
   test('is made anew after the collector hangs up', async () => {
     const { sink, packets, clients } = await setUp('syslog', 'tcp');
     await sendOne(sink);
@@ -125,6 +198,7 @@ describe.each(['gelf', 'syslog'])('options of %s', (type) => {
     ['port', { port: 0 }],
     ['tls', { tls: { verify: false } }],
     ['address_family', { address_family: 'ipv6' }],
+    ['framing', { framing: 'newline' }],
     ['compression', { transport: 'tcp', compression: 'gzip' }],
   ])('are refused at %s (%#)', (path, options) => {
     expect(refusedPaths(type, { host: '127.0.0.1', ...options })).toEqual([path]);
