@@ -93,6 +93,45 @@ test('reads dates that can mean one moment, and numeric levels', async () => {
   expect(ordered.events[0].timestamp).toBe('2024-02-01T00:00:00.000Z');
 });
 
+test('reads the whole of an unquoted time in logfmt', async () => {
+  const times = [
+    '2026-01-25 15:04:05',
+    '2026-01-25 16:04:05,000 +0100 CET',
+    '2026-01-25T16:04:05 +01:00',
+    '1/25/2026 3:04:05 PM',
+    'Sun Jan 25 15:04:05 UTC 2026',
+    'Sun, 25 Jan 2026 15:04:05 GMT',
+    '25/Jan/2026:16:04:05 +0100',
+  ];
+  const lines = times.map((time) => `time=${time} cached level=error`);
+  const { events, stderr } = await ingest([...lines, 'time=2026-01-25 15:04 CST'].join('\n'));
+  expect(events.map(({ timestamp, body }) => [timestamp, body])).toEqual(
+    times.map((time) => [TIME, { time, cached: true, level: 'error' }]),
+  );
+  expect(stderr).toMatch(/^line 8: .*CST.*not a time/);
+});
+
+test('reads nested keys, syslog levels and microseconds', async () => {
+  const records = [
+    { t: { $date: '2026-01-25T16:04:05.000123+01:00' }, log: { level: 3 } },
+    { 'T.$Date': `${Date.parse(TIME)}123`, log: { level: 'E' } },
+  ];
+  const { events, stderr } = await ingest(JSON.stringify(records), '--wrap', '--time-key=t.$date');
+  expect(events).toMatchObject(Array(2).fill({ timestamp: TIME, verbosity: 'error' }));
+  expect(stderr).toBe('');
+});
+
+test.each([
+  ['a=1\nat=2026-01-25', '--time-key=at', /line 1 has no --time-key "at".*\n.*in 1 of 2 records/],
+  ['a=1', '--level-key=lvel', /--level-key "lvel" matched nothing in 1 of 1 record/],
+  ['{"body":{}}', '--time-key=at', /--time-key "at" was not used: it needs --wrap/],
+  ['event_type=a', '--type=b', /--type was not used/],
+  ['time=2026-01-02', '--date-order=dmy', /--date-order was not used/],
+  ['\ufeffa=1', '--encoding=latin2', /--encoding was not used/],
+])('warns of an option that matches nothing: %j with %s', async (text, flag, warning) => {
+  expect(await ingest(text, flag)).toMatchObject({ code: 0, stderr: expect.stringMatching(warning) });
+});
+
 test('reports bad records by line while the rest go through', async () => {
   const long = (size: number) => `a=${'x'.repeat(size)}`;
   const lines = [
@@ -103,7 +142,7 @@ test('reports bad records by line while the rest go through', async () => {
     long(11e5),
     'a="',
     long(17e6),
-    'level=7',
+    'level=8',
     'n=2',
   ];
   const { code, stderr, events } = await ingest(Buffer.from(lines.join('\n'), 'latin1'));

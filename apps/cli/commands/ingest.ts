@@ -9,6 +9,7 @@ import { oneOf, sourceName } from '../arguments.js';
 import { addApiCommand, clientOf, show } from '../command.js';
 import { unreadable } from '../failure.js';
 import { eventOf, type EventOptions } from '../ingest/event.js';
+import { OptionUsage } from '../ingest/option-usage.js';
 import { Progress } from '../ingest/progress.js';
 import { FORMATS, recordsOf, type Format } from '../ingest/records.js';
 import { textOf } from '../ingest/text.js';
@@ -68,13 +69,15 @@ async function ingest(path: string, flags: Flags, command: Command): Promise<voi
     const share = size > 0 ? ` (${Math.floor((100 * read) / size)}%)` : '';
     return `${(read / 1e6).toFixed(1)} MB${share}, ${totals.accepted} accepted, ${totals.refused} refused`;
   });
+  const usage = new OptionUsage(options, (warning) => progress.note(`warning: ${warning}`));
   try {
-    await upload.send(batches, (record) => eventOf(record, format, options));
+    await upload.send(batches, (record) => eventOf(record, format, options, usage));
   } catch (error) {
     if (errorCode(error)) fail(error);
     throw error;
   } finally {
     progress.end();
+    usage.report();
     show(command, totals, summary(totals));
   }
   if (totals.refused > 0) throw new Error(`refused ${count(totals.refused, 'record')}`);
@@ -89,8 +92,8 @@ export function addIngest(program: Command): void {
     .option('--format <format>', `${FORMATS.join(', ')} (default: by content)`, among(FORMATS))
     .option('--encoding <name>', 'a legacy encoding, such as windows-1252', encodingName)
     .option('--wrap', 'make each record a body, and take level and time from its usual keys')
-    .option('--level-key <key>', 'the key that holds the level of a wrapped record')
-    .option('--time-key <key>', 'the key that holds the time of a wrapped record')
+    .option('--level-key <key>', 'the key, or dotted path, of the level in a wrapped record')
+    .option('--time-key <key>', 'the key, or dotted path, of the time in a wrapped record')
     .option('--date-order <order>', 'dmy or mdy, for a date such as 01/02/2024', among(DATE_ORDERS))
     .optionsGroup('For records that have none:')
     .option('--app <name>', 'the app that the events come from')

@@ -9,6 +9,7 @@ import {
   VERBOSITIES,
 } from '#core';
 import { logfmtToJson } from './logfmt.js';
+import type { FallbackOption, KeyOption, OptionUsage } from './option-usage.js';
 import { BadRecord, LONGEST_RECORD, type Format, type RawRecord } from './records.js';
 import { hadInvalidBytes } from './text.js';
 import { readTime, type DateOrder } from './time.js';
@@ -25,6 +26,12 @@ export interface EventOptions {
   dateOrder?: DateOrder;
 }
 
+interface Reading {
+  options: EventOptions;
+  usage: OptionUsage;
+  line: number;
+}
+
 type Fields = Record<string, unknown>;
 
 const LEVEL_KEYS = [
@@ -38,9 +45,16 @@ const LEVEL_KEYS = [
   'severity',
 ];
 const TIME_KEYS = ['timestamp', '@timestamp', 'time', 'ts', 'datetime', 'asctime', 'date'];
+/** From 0, emergency, to 7, debug. */
+const SYSLOG_LEVELS = ['fatal', 'fatal', 'fatal', 'error', 'warn', 'info', 'info', 'debug'] as const;
 const OTHER_LEVELS = new Map<string, Verbosity>([
+  ...SYSLOG_LEVELS.map((level, index) => [`${index}`, level] as const),
+  // As MongoDB, glog and Android write them.
+  ...VERBOSITIES.map((level) => [level.charAt(0), level] as const),
+  ...['d1', 'd2', 'd3', 'd4', 'd5'].map((level) => [level, 'debug'] as const),
   ...VERBOSITIES.map((level, index) => [`${(index + 1) * 10}`, level] as const),
   ['dbug', 'debug'],
+  ['informational', 'info'],
   ['information', 'info'],
   ['err', 'error'],
   ['eror', 'error'],
@@ -65,37 +79,75 @@ function levelOf(key: string, value: unknown): Verbosity {
   const level = readVerbosity(text) ?? OTHER_LEVELS.get(text.trim().toLowerCase());
   if (level) return level;
   throw new BadRecord(
-    `${key}: ${JSON.stringify(value).slice(0, 80)} is not a level; use ${VERBOSITIES.join(', ')} ` +
-      'or 10 to 60 in tens, or name another key in --level-key',
+    `${key}: ${JSON.stringify(value).slice(0, 80)} is not a level; use ${VERBOSITIES.join(', ')}, ` +
+      '0 to 7 as in syslog or 10 to 60 in tens, or name another key in --level-key',
   );
 }
 
-function wrapped(body: string, options: EventOptions): EventInput {
+/** In any letter case. A dot is part of a key, or else leads into an object or a list. */
+function valueAt(holder: unknown, path: string): unknown {
+  if (typeof holder !== 'object' || holder === null) return undefined;
+  let nested: unknown;
+  for (const [name, value] of Object.entries<unknown>({ ...holder }).reverse()) {
+    const key = name.toLowerCase();
+    if (key === path && value !== null && value !== '') return value;
+    if (path.startsWith(`${key}.`)) nested ??= valueAt(value, path.slice(key.length + 1));
+  }
+  return nested;
+}
+
+function timeOf(key: string, value: unknown, { options, usage }: Reading): Date {
+  const order = (): DateOrder | undefined => {
+    usage.noteUse('dateOrder');
+    return options.dateOrder;
+  };
+  return new Date(readTime(key, value, order));
+}
+
+/** An option's value, for a record that has none of its own. */
+function fallback<K extends FallbackOption>(option: K, reading: Reading): EventOptions[K] {
+  reading.usage.noteUse(option);
+  return reading.options[option];
+}
+
+function wrapped(body: string, reading: Reading): EventInput {
+  const { options, usage, line } = reading;
+  const record = parse(body);
+  usage.noteRecord();
   const fields = new Map<string, unknown>();
-  for (const [key, value] of Object.entries(parse(body))) {
+  for (const [key, value] of Object.entries(record)) {
     if (value !== null && value !== '') fields.set(key.toLowerCase(), value);
   }
   const textAt = (key: string): string | undefined => {
     const value = fields.get(key);
     return typeof value === 'string' ? value : undefined;
   };
-  const keyAmong = (usual: string[], given?: string): string | undefined =>
-    (given === undefined ? usual : [given.toLowerCase()]).find((key) => fields.has(key));
+  const find = (option: KeyOption, usual: string[]): [key: string, value: unknown] | undefined => {
+    const given = options[option];
+    for (const key of given === undefined ? usual : [given.toLowerCase()]) {
+      const value = fields.get(key) ?? (key.includes('.') ? valueAt(record, key) : undefined);
+      if (value === undefined) continue;
+      usage.noteUse(option);
+      return [given ?? key, value];
+    }
+    if (given !== undefined) usage.noteMiss(option, line);
+    return undefined;
+  };
   const severity = readSeverity(textAt('severity') ?? '');
   if (severity === 'ok') fields.delete('severity');
   if (/^\d\d?:\d\d/.test(textAt('time') ?? '') && textAt('date')) {
     fields.set('time', `${textAt('date')} ${textAt('time')}`);
   }
-  const levelKey = keyAmong(LEVEL_KEYS, options.levelKey);
-  const timeKey = keyAmong(TIME_KEYS, options.timeKey);
+  const level = find('levelKey', LEVEL_KEYS);
+  const time = find('timeKey', TIME_KEYS);
   return {
     body,
-    app_name: textAt('app_name') ?? options.app,
-    event_type: textAt('event_type') ?? options.type,
-    account_id: options.account,
-    severity: severity ?? options.severity,
-    verbosity: levelKey ? levelOf(levelKey, fields.get(levelKey)) : options.verbosity,
-    timestamp: timeKey && new Date(readTime(timeKey, fields.get(timeKey), options.dateOrder)),
+    app_name: textAt('app_name') ?? fallback('app', reading),
+    event_type: textAt('event_type') ?? fallback('type', reading),
+    account_id: fallback('account', reading),
+    severity: severity ?? fallback('severity', reading),
+    verbosity: level ? levelOf(...level) : fallback('verbosity', reading),
+    timestamp: time && timeOf(...time, reading),
   };
 }
 
@@ -117,7 +169,7 @@ function bodyText(event: string): string {
   return body;
 }
 
-function asEvent(text: string, options: EventOptions): EventInput {
+function asEvent(text: string, reading: Reading): EventInput {
   const fields = parse(text);
   if (!isRecord(fields.body ?? fields.Body)) {
     throw new BadRecord('has no object in "body"; give --wrap to make each record a body');
@@ -125,19 +177,20 @@ function asEvent(text: string, options: EventOptions): EventInput {
   for (const key of ['timestamp', 'Timestamp']) {
     const time = fields[key] ?? undefined;
     if (time === undefined) continue;
-    fields[key] = new Date(readTime(key, time, options.dateOrder)).toISOString();
+    fields[key] = timeOf(key, time, reading).toISOString();
   }
-  fields.app_name ??= fields['App-Name'] ?? options.app;
-  fields.severity ??= fields.Severity ?? options.severity;
-  fields.verbosity ??= fields.Verbosity ?? options.verbosity;
+  reading.usage.noteRecord();
+  fields.app_name ??= fields['App-Name'] ?? fallback('app', reading);
+  fields.severity ??= fields.Severity ?? fallback('severity', reading);
+  fields.verbosity ??= fields.Verbosity ?? fallback('verbosity', reading);
   const event = readEventInput(fields, bodyText(text));
   return {
     body: event.body,
     id: event.id,
     app_name: event.appName,
     app_version: event.appVersion,
-    event_type: event.eventType ?? options.type,
-    account_id: event.accountId ?? options.account,
+    event_type: event.eventType ?? fallback('type', reading),
+    account_id: event.accountId ?? fallback('account', reading),
     severity: event.severity,
     verbosity: event.verbosity,
     node: event.node,
@@ -146,7 +199,7 @@ function asEvent(text: string, options: EventOptions): EventInput {
 }
 
 /** Throws `BadRecord` or `InvalidData`. */
-export function eventOf({ text }: RawRecord, format: Format, options: EventOptions): EventInput {
+export function eventOf({ text, line }: RawRecord, format: Format, options: EventOptions, usage: OptionUsage): EventInput {
   if (text === undefined) {
     throw new BadRecord(
       `is longer than ${LONGEST_RECORD} characters; split it into smaller records`,
@@ -158,6 +211,8 @@ export function eventOf({ text }: RawRecord, format: Format, options: EventOptio
         'or name its encoding, such as --encoding windows-1252',
     );
   }
-  if (format === 'logfmt') return wrapped(logfmtToJson(text), options);
-  return options.wrap ? wrapped(text, options) : asEvent(text, options);
+  const reading = { options, usage, line };
+  const json = format === 'logfmt' ? logfmtToJson(text) : text;
+  return options.wrap || format === 'logfmt' ? wrapped(json, reading) : asEvent(json, reading);
+
 }

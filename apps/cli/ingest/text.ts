@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { pipeline, Readable } from 'node:stream';
 import { TextDecoder } from 'node:util';
 import { createGunzip } from 'node:zlib';
+import { warn } from '../warnings.js';
 
 /** Invalid bytes become half a character, which valid text never holds, so their record is known. */
 const INVALID = '\udc00';
@@ -97,7 +98,7 @@ function decoderFor(encoding: string): Decoder {
 /** The text of plain or gzipped bytes, in chunks, with a line feed for each line end. */
 export async function* textOf(
   input: AsyncIterable<Buffer>,
-  encoding = 'utf-8',
+  encoding?: string,
 ): AsyncGenerator<string> {
   let [start, bytes] = await firstBytes(input);
   if (start.startsWith('1f8b')) {
@@ -109,7 +110,11 @@ export async function* textOf(
     );
     [start, bytes] = await firstBytes(unzipped);
   }
-  const decode = decoderFor(markedEncoding(start) ?? encoding);
+  const marked = markedEncoding(start);
+  if (marked && encoding && marked !== encoding) {
+    warn(`--encoding was not used: the first bytes show that the text is ${marked}`);
+  }
+  const decode = decoderFor(marked ?? encoding ?? 'utf-8');
   let afterReturn = false;
   for await (const chunk of bytes) {
     const text = decode(chunk);

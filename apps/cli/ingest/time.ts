@@ -59,12 +59,12 @@ function fromSpelling(spelling: string, order: () => DateOrder): number | undefi
 }
 
 /** Unix milliseconds, from any spelling that can mean only one moment. */
-export function readTime(key: string, value: unknown, order?: DateOrder): number {
+export function readTime(key: string, value: unknown, order: () => DateOrder | undefined): number {
   const refuse = (problem: string): never => {
     throw new BadRecord(`${key}: ${shown(value)} ${problem}`);
   };
   const askOrder = (): DateOrder =>
-    order ?? refuse('may have the day or the month first; give --date-order dmy or mdy');
+    order() ?? refuse('may have the day or the month first; give --date-order dmy or mdy');
   const text = typeof value === 'string' || typeof value === 'number' ? String(value) : '';
   return (
     (text.includes(':') ? readTimestamp(text) : undefined) ??

@@ -5,6 +5,7 @@ import { Call, JSON_TYPE, addRawRoute, type RouteSpec } from '../http/index.js';
 import type { Runtime } from '../runtime.js';
 import { isLargeResponse } from '../http/admission.js';
 import type { Gate } from '../http/gate.js';
+import { warningsOf } from '../http/warnings.js';
 
 const PUBLISH: RouteSpec = {
   method: ['PUT', 'POST'],
@@ -36,7 +37,8 @@ export function addPublishRoute(
     };
     const receipts = await intake.receive(publisher, rawRequestOf(call));
     reply.code(202).type(JSON_TYPE);
-    const text = fastify.envelope(request.id, JSON.stringify(receipts));
+    const warnings = warningsOf(request);
+    const text = fastify.envelope(request.id, JSON.stringify(receipts), warnings && { warnings });
     if (isLargeResponse(text)) gate.admissionOf(call.caller, reply).holdResponse(text.length);
     return text;
   }

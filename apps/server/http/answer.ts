@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import type { Page } from '#core';
 import { JSON_TYPE } from './envelope.js';
+import { warningsOf } from './warnings.js';
 
 /** JSON text to send as it is, so that an event's body keeps every digit and its key order. */
 export class JsonText {
@@ -20,7 +21,8 @@ export class Answer {
 /** `extra` joins the top level of the envelope. */
 export function success(data: unknown, status = 200, extra?: object): Answer {
   return new Answer((reply) => {
-    const text = reply.server.envelope(reply.request.id, textOf(data), extra);
+    const warnings = warningsOf(reply.request);
+    const text = reply.server.envelope(reply.request.id, textOf(data), { ...extra, warnings });
     reply.request.admission?.holdResponse(text.length);
     return reply.code(status).type(JSON_TYPE).send(text);
   });

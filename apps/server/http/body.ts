@@ -10,6 +10,8 @@ const MAX_DEPTH = 64;
 export interface Body {
   data?: unknown;
   verb?: unknown;
+  /** The other keys of an envelope. */
+  besideData?: string[];
   /** All of it, as it was sent. */
   text?: string;
 }
@@ -64,7 +66,9 @@ function* bodyInSteps(text: string, maxValues = Infinity): Steps<Body> {
   const json = parse(text);
   if (!isRecord(json)) return { data: json };
   const { verb, ...bare } = json;
-  return { data: 'data' in json ? json.data : bare, verb, text };
+  if (!('data' in json)) return { data: bare, verb, text };
+  const besideData = Object.keys(bare).filter((key) => key !== 'data');
+  return { data: json.data, verb, text, besideData };
 }
 
 /** Throws if the request says that it is too large. */

@@ -26,6 +26,8 @@ declare module 'fastify' {
     admission: Admission | null;
     /** The JSON as it was sent, envelope included, for what must keep every digit. */
     bodyText?: string;
+    /** The keys of the request's envelope that mean nothing. */
+    besideData?: string[];
   }
 }
 

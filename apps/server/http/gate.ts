@@ -120,6 +120,7 @@ export class Gate {
     if (!route) throw unrouted(request);
     request.body = body.data;
     request.bodyText = body.text;
+    request.besideData = body.besideData;
     return undefined;
   }
 

@@ -4,7 +4,7 @@ import type { FastifyInstance, RouteHandlerMethod } from 'fastify';
 import type { Permission } from '#accounts';
 import type { Schema } from '#core';
 import type { SchemaName } from '../openapi/schemas.js';
-import { Call } from './call.js';
+import { Call, PAGING } from './call.js';
 
 export const METHODS = ['GET', 'PUT', 'POST', 'PATCH', 'DELETE'] as const;
 export type Method = (typeof METHODS)[number];
@@ -39,7 +39,7 @@ export interface Success {
   beside?: Record<string, SchemaName>;
 }
 
-/** For `/openapi.json`. Validating is left to the library that takes the input. */
+/** For `/openapi.json` and `warnings`. Validating is left to the library that takes the input. */
 interface Description {
   summary: string;
   description?: string;
@@ -69,6 +69,15 @@ declare module 'fastify' {
   interface FastifyContextConfig {
     route?: RouteSpec;
   }
+}
+
+/** Every query parameter that a route reads. Any other is reported in `warnings`. */
+export function queryOf({ query, response }: Description): Record<string, Schema> {
+  return { ...query, ...((response?.paged ?? response?.form === 'page') && PAGING) };
+}
+
+export function takesIfMatch({ ifMatch, method, response }: Description & { method: string }): boolean {
+  return ifMatch ?? (method !== 'GET' && response?.form === 'document' && response.status !== 201);
 }
 
 /** Declares a controller method as a route. It answers with an `Answer`, or with plain `data`. */

@@ -10,6 +10,7 @@ import { envelopeFor } from './envelope.js';
 import { refuseConnection, sendError } from './errors.js';
 import type { Gate } from './gate.js';
 import { REQUEST_ID_HEADER, isRoutine, logWhenEnded } from './request-log.js';
+import { IGNORED_HEADER, ignoredHeaderOf } from './warnings.js';
 
 /** Fastify with the conventions of the API, and no routes yet. */
 export function createFastify(
@@ -50,6 +51,8 @@ export function createFastify(
   server.addHook('onRequest', (request, reply, done) => {
     request.receivedAt = performance.now();
     reply.header(REQUEST_ID_HEADER, request.id);
+    const ignored = request.url.includes('?') && ignoredHeaderOf(request);
+    if (ignored) reply.header(IGNORED_HEADER, ignored);
     if (logsAll || !isRoutine(request)) logWhenEnded(reply, logger);
     gate.onRequest(request, reply, done);
   });

@@ -10,6 +10,7 @@ const INTRODUCTION = `${manifest.description}.
 
 - Send an API key or a token as \`X-Auth-Token\`, or as a bearer token. A caller reaches its own account and those below it.
 - A body is \`{"data": ...}\` or the value alone, plain or as gzip. In a \`PATCH\`, \`null\` removes a key.
+- What a route does not read, such as an unknown query parameter, is listed in \`warnings\`. A response with no envelope names such parameters in the header \`X-Ignored-Parameters\`.
 - Secrets read back as \`********\`. Sending that back keeps the stored value.
 - \`/v1\` is an alias of \`/v2\`, and a \`POST\` can stand for another method by naming it in \`verb\`.
 - Live events come over a WebSocket at \`/v2/socket\`, which OpenAPI cannot describe.`;

@@ -1,6 +1,5 @@
 import { CATEGORY_NAMES } from '#config';
-import { PAGING } from '../http/call.js';
-import type { DeclaredRoute } from '../http/route.js';
+import { queryOf, takesIfMatch, type DeclaredRoute } from '../http/route.js';
 import type { JsonSchema } from './json-schema.js';
 
 const text = (description: string): JsonSchema => ({ type: 'string', description });
@@ -20,10 +19,6 @@ export function templateOf({ path }: DeclaredRoute): string {
   return path.replace(/:(\w+)/g, '{$1}');
 }
 
-export function takesIfMatch({ ifMatch, method, response }: DeclaredRoute): boolean {
-  return ifMatch ?? (method !== 'GET' && response?.form === 'document' && response.status !== 201);
-}
-
 export function parametersOf(route: DeclaredRoute): object[] {
   const inPath = [...templateOf(route).matchAll(/([^/]*)\/\{(\w+)(?=\})/g)].map(
     ([, collection = '', name = '']) => {
@@ -31,14 +26,10 @@ export function parametersOf(route: DeclaredRoute): object[] {
       return parameter('path', name, IN_PATH[name] ?? text(`The id of ${owner}.`), true);
     },
   );
-  const query = {
-    ...route.query,
-    ...((route.response?.paged ?? route.response?.form === 'page') && PAGING),
-  };
   const headers = { ...route.headers, ...(takesIfMatch(route) && { 'If-Match': IF_MATCH }) };
   return [
     ...inPath,
-    ...Object.entries(query).map(([name, schema]) =>
+    ...Object.entries(queryOf(route)).map(([name, schema]) =>
       parameter('query', name, schema, route.requiredQuery?.includes(name)),
     ),
     ...Object.entries(headers).map(([name, schema]) => parameter('header', name, schema)),

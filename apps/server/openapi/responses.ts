@@ -1,7 +1,6 @@
 import { REQUEST_ID_HEADER } from '../http/request-log.js';
-import type { DeclaredRoute, Success } from '../http/route.js';
+import { takesIfMatch, type DeclaredRoute, type Success } from '../http/route.js';
 import { listOf, mapValues, ref, type JsonSchema, type NamedSchemas } from './json-schema.js';
-import { takesIfMatch } from './parameters.js';
 import type { SchemaName } from './schemas.js';
 
 const text = (description: string): JsonSchema => ({ type: 'string', description });
@@ -67,6 +66,11 @@ function failuresOf(route: DeclaredRoute): object {
 
 const PAGE_SIZE = { type: 'integer', description: 'How many items `data` holds.' };
 const NEXT_START_KEY = text('The `start_key` of the next page. Absent on the last.');
+const WARNINGS = {
+  type: 'array',
+  items: { type: 'string' },
+  description: 'What the route ignored, such as an unknown query parameter. Absent if nothing.',
+};
 
 /** What each form adds to the envelope, and to the name of its component. */
 const FORMS = {
@@ -93,6 +97,7 @@ function addEnvelope(schemas: NamedSchemas, { data, form, paged, beside }: Succe
   };
   const properties = {
     ...required,
+    warnings: WARNINGS,
     ...((paged ?? form === 'page') && { next_start_key: NEXT_START_KEY }),
     ...mapValues(beside ?? {}, ref),
   };
