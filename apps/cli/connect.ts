@@ -44,5 +44,9 @@ export function connect(env: Environment): EdrClient {
   }
   const folderUrl = readOptionalText(join(folder, 'url'))?.trim();
   const url = env.EDR_URL ?? (folderUrl || DEFAULT_URL);
-  return new EdrClient({ url, apiKey: env.EDR_API_KEY ?? keyInFolder(folder, url, folderUrl), fetch });
+  return new EdrClient({
+    url,
+    apiKey: env.EDR_API_KEY ?? keyInFolder(folder, url, folderUrl),
+    fetch,
+  });
 }

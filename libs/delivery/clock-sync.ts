@@ -72,7 +72,8 @@ export class ClockSync {
   private async save(): Promise<void> {
     const version = await this.catchUp();
     const reading = { steady: this.clock.steady(), wall: this.clock.now() };
-    if (await this.cells.swap(CELL, version, JSON.stringify(reading))) this.savedAt = reading.steady;
+    if (await this.cells.swap(CELL, version, JSON.stringify(reading)))
+      this.savedAt = reading.steady;
   }
 
   /** Returns the version of the cell. */

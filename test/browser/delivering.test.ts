@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Webhook } from 'standardwebhooks';
+import { httpBackend } from '../support/backends.js';
 import {
   codeIn,
   fill,
@@ -105,6 +106,22 @@ test('a tenant makes a webhook, sees it disabled and recover, and replays a dead
   await sees(page, 'A person disabled this destination.');
   expect(await publish(tenant, {})).toMatchObject({ deliveries: 0 });
   await press(page, 'Enable');
+  await page.getByText('Active', { exact: true }).waitFor();
+});
+
+test('an auto-disabled destination shows its next probe, and can be probed now', async () => {
+  const receiver = await startReceiver(() => 500);
+  const delivery = { attempt_failure_count: 1, probe_interval_ms: 3_600_000 };
+  await relay.register(httpBackend('probed', receiver.url, delivery));
+  await relay.publish({ app_name: 'probed', body: {} });
+  const page = await signedIn(relay, MASTER_KEY);
+  await follow(page, 'Destinations');
+  await follow(page, 'probed');
+  await sees(page, /Next probe: .*\d\d:\d\d:\d\d/);
+  await press(page, 'Probe now');
+  await sees(page, /The probe failed: .*500/);
+  receiver.respond = () => 200;
+  await press(page, 'Probe now');
   await page.getByText('Active', { exact: true }).waitFor();
 });
 

@@ -217,7 +217,12 @@ test('a file that is pinned to an absent node waits, and its status says why', a
   await relay.register(backend('pinned', 'file', { path: 'pinned.log', node: 'edr@elsewhere' }));
   await relay.publish(numbered('pinned', 1));
   const last_error = expect.stringContaining('edr@elsewhere');
-  await statusBecomes(relay, 'pinned', { state: 'backing_off', pending: 1, last_error, blocked_reason: last_error });
+  await statusBecomes(relay, 'pinned', {
+    state: 'backing_off',
+    pending: 1,
+    last_error,
+    blocked_reason: last_error,
+  });
   await relay.ok('PATCH', '/v2/backends/pinned', { options: { node: null } });
   await statusBecomes(relay, 'pinned', { state: 'active', delivered: 1, last_error: null });
 });

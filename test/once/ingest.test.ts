@@ -129,7 +129,10 @@ test.each([
   ['time=2026-01-02', '--date-order=dmy', /--date-order was not used/],
   ['\ufeffa=1', '--encoding=latin2', /--encoding was not used/],
 ])('warns of an option that matches nothing: %j with %s', async (text, flag, warning) => {
-  expect(await ingest(text, flag)).toMatchObject({ code: 0, stderr: expect.stringMatching(warning) });
+  expect(await ingest(text, flag)).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(warning),
+  });
 });
 
 test('reports bad records by line while the rest go through', async () => {

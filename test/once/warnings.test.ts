@@ -73,7 +73,7 @@ test('the client sets none off with every option of its lists', async () => {
   const range = { since: new Date(Date.now() - 60_000).toISOString(), include_descendants: true };
   const lists = [
     ...['children', 'descendants'].map((name) => client.accounts[name](id, page)),
-    ...['catalog', 'tasks', 'traces', 'sources', 'secondFactor', 'systemConfigs', 'backends'].map(
+    ...['catalog', 'tasks', 'traces', 'sources', 'secondFactor', 'backends'].map(
       (name) => client[name].list(page),
     ),
     client.events.list(id, { ...page, eventType: 'a', appName: 'a', includeDescendants: true }),

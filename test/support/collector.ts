@@ -6,7 +6,11 @@ import { lastingPort } from './daemon.js';
 import { cleanUpLater } from './scratch.js';
 
 /** Takes whatever is sent to a loopback port, as a log server does. */
-export async function startCollector(transport: string, tls: TlsOptions = {}, place?: { host: string; port: number }) {
+export async function startCollector(
+  transport: string,
+  tls: TlsOptions = {},
+  place?: { host: string; port: number },
+) {
   const { host, port } = place ?? { host: '127.0.0.1', port: await lastingPort() };
   const identity = transport === 'tls' ? await selfSigned() : undefined;
   const packets: Buffer[] = [];

@@ -121,7 +121,8 @@ async function probe(destination: Destination, command: Command): Promise<void> 
   const isRecovered = result === 'recovered';
   show(command, outcome, isRecovered ? 'The probe succeeded, and the destination is enabled.' : []);
   if (result === 'failed') throw new Error(`the probe failed: ${error}`);
-  if (!isRecovered) throw new Error('the probe has not ended yet; its attempts will show the result');
+  if (!isRecovered)
+    throw new Error('the probe has not ended yet; its attempts will show the result');
 }
 
 async function skip(destination: Destination, command: Command): Promise<void> {

@@ -46,7 +46,16 @@ const LEVEL_KEYS = [
 ];
 const TIME_KEYS = ['timestamp', '@timestamp', 'time', 'ts', 'datetime', 'asctime', 'date'];
 /** From 0, emergency, to 7, debug. */
-const SYSLOG_LEVELS = ['fatal', 'fatal', 'fatal', 'error', 'warn', 'info', 'info', 'debug'] as const;
+const SYSLOG_LEVELS = [
+  'fatal',
+  'fatal',
+  'fatal',
+  'error',
+  'warn',
+  'info',
+  'info',
+  'debug',
+] as const;
 const OTHER_LEVELS = new Map<string, Verbosity>([
   ...SYSLOG_LEVELS.map((level, index) => [`${index}`, level] as const),
   // As MongoDB, glog and Android write them.
@@ -199,7 +208,12 @@ function asEvent(text: string, reading: Reading): EventInput {
 }
 
 /** Throws `BadRecord` or `InvalidData`. */
-export function eventOf({ text, line }: RawRecord, format: Format, options: EventOptions, usage: OptionUsage): EventInput {
+export function eventOf(
+  { text, line }: RawRecord,
+  format: Format,
+  options: EventOptions,
+  usage: OptionUsage,
+): EventInput {
   if (text === undefined) {
     throw new BadRecord(
       `is longer than ${LONGEST_RECORD} characters; split it into smaller records`,
@@ -214,5 +228,4 @@ export function eventOf({ text, line }: RawRecord, format: Format, options: Even
   const reading = { options, usage, line };
   const json = format === 'logfmt' ? logfmtToJson(text) : text;
   return options.wrap || format === 'logfmt' ? wrapped(json, reading) : asEvent(json, reading);
-
 }

@@ -9,7 +9,7 @@ const SPACE = /[ \t]*/y;
 const DAY_OR_MONTH =
   '(?:mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}';
 const DATE_WORD = String.raw`(?:\d[\w./-]{0,20}|${DAY_OR_MONTH}\.?|at),?`;
-const CLOCK_WORD = String.raw`(?:\d[\w./-]{0,20}:?)?\d:\d\d[\d:.,z+-]{0,30}(?:[ap]m)?`;
+const CLOCK_WORD = String.raw`(?:\d[\w./-]{0,20})?\d:\d\d[\d:.,z+-]{0,30}(?:[ap]m)?`;
 /** Loggers leave the spaces in a time unquoted, so its words are one value and not further keys. */
 const DATE_AND_CLOCK = new RegExp(String.raw`(?:${DATE_WORD} {1,2}){0,5}${CLOCK_WORD}(?!\S)`, 'iy');
 /** AM or PM, an offset, a zone or a year. */

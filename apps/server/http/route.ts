@@ -76,7 +76,11 @@ export function queryOf({ query, response }: Description): Record<string, Schema
   return { ...query, ...((response?.paged ?? response?.form === 'page') && PAGING) };
 }
 
-export function takesIfMatch({ ifMatch, method, response }: Description & { method: string }): boolean {
+export function takesIfMatch({
+  ifMatch,
+  method,
+  response,
+}: Description & { method: string }): boolean {
   return ifMatch ?? (method !== 'GET' && response?.form === 'document' && response.status !== 201);
 }
 

@@ -61,5 +61,7 @@ function listed(noun: string, names: readonly string[]): string {
 
 /** Through a buffer, because a cut may leave half a character. */
 function shortened(names: readonly string[]): string[] {
-  return names.slice(0, MAX_NAMES).map((name) => Buffer.from(name.slice(0, MAX_NAME_LENGTH)).toString());
+  return names
+    .slice(0, MAX_NAMES)
+    .map((name) => Buffer.from(name.slice(0, MAX_NAME_LENGTH)).toString());
 }

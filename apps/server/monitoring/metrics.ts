@@ -39,7 +39,11 @@ export class Metrics {
       for (const name of MISNAMED) register.removeSingleMetric(name);
     }
     const { store, resources } = this.parts;
-    const [lanes, info, nodes] = await Promise.all([store.outbox.allCounts(), store.info(), store.nodes.list()]);
+    const [lanes, info, nodes] = await Promise.all([
+      store.outbox.allCounts(),
+      store.info(),
+      store.nodes.list(),
+    ]);
     const families = await resources.scheduler.run(OPERATOR, this.families(lanes, info, nodes));
     const own = prometheus.AggregatorRegistry.aggregate([families]);
     const texts = await Promise.all([own.metrics(), this.ofProcess.metrics()]);
@@ -88,7 +92,12 @@ export class Metrics {
         sums.pending += lane?.pending ?? 0;
         sums.dead += lane?.dead ?? 0;
         sums.oldestAt = Math.min(sums.oldestAt, lane?.oldestPendingAt ?? now);
-        const inputs = { health: health.current(destination.key), pending: lane?.pending ?? 0, nodes, now: clock.steady() };
+        const inputs = {
+          health: health.current(destination.key),
+          pending: lane?.pending ?? 0,
+          nodes,
+          now: clock.steady(),
+        };
         inState[destinationState(destination, inputs)]++;
       });
       pending.push([{ ...group }, sums.pending]);

@@ -10,6 +10,7 @@ const CLOSE_TIMEOUT_MS = 5000;
 class RunningAttempt implements Deadline {
   /** Its index among the running attempts, or -1 once it has ended. */
   place = -1;
+  waitingFor?: string;
   private expired = false;
   private abandon?: () => void;
 
@@ -132,7 +133,8 @@ export class Outlet {
         this.alarm.ringBy(attempt.endsAt);
       } else {
         attempt.expire();
-        this.fail(attempt, `timed out after ${attempt.timeoutMs} ms`);
+        const cause = attempt.waitingFor ? ` waiting for ${attempt.waitingFor}` : '';
+        this.fail(attempt, `timed out after ${attempt.timeoutMs} ms${cause}`);
       }
     }
   }

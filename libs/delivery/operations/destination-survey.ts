@@ -89,7 +89,12 @@ export class DestinationSurvey {
     const ranking = forEachInSteps(found, (finding) => {
       const { destination } = finding;
       const counts = (finding.counts = lanes.get(destination.key));
-      const inputs = { health: health.current(destination.key), pending: counts?.pending ?? 0, nodes, now };
+      const inputs = {
+        health: health.current(destination.key),
+        pending: counts?.pending ?? 0,
+        nodes,
+        now,
+      };
       const state = destinationState(destination, inputs);
       const urgency = state === 'active' && counts?.dead ? 'has_dead_letters' : state;
       finding.rank = URGENCY.indexOf(urgency);

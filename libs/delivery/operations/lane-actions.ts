@@ -76,10 +76,11 @@ export class LaneActions {
     await this.countProbe('destination', key);
     await this.countProbe('account', destination.tenantId);
     await health.change(key, (before) => withProbeRequest(before, true));
-    for (const end = clock.steady() + PROBE_WAIT_MS; clock.steady() < end; ) {
+    for (const end = clock.steady() + PROBE_WAIT_MS; clock.steady() < end;) {
       const { disabled, lastError } = health.current(key);
       if (!disabled) return { result: 'recovered', error: null };
-      if (!disabled.isProbeRequested) return { result: 'failed', error: lastError?.message ?? null };
+      if (!disabled.isProbeRequested)
+        return { result: 'failed', error: lastError?.message ?? null };
       await delay(clock, PROBE_POLL_MS);
     }
     return { result: 'in_progress', error: null };

@@ -55,15 +55,13 @@ export class LaneReports {
   async status(destination: Destination): Promise<DestinationStatus> {
     const { key, enabled, policy, overLimit } = destination;
     const { store, health, clock } = this.context;
-    const [counts, unrouted, nodes] = await this.readerOf(destination).read(
-      2 * LOOKUP_COST,
-      () =>
-        Promise.all([
-          store.outbox.counts(key),
-          store.counters.read(unroutedCounter(key)),
-          this.nodes(),
-          health.of(key).refresh(),
-        ]),
+    const [counts, unrouted, nodes] = await this.readerOf(destination).read(2 * LOOKUP_COST, () =>
+      Promise.all([
+        store.outbox.counts(key),
+        store.counters.read(unroutedCounter(key)),
+        this.nodes(),
+        health.of(key).refresh(),
+      ]),
     );
     const { matched, delivered, pending, dead, discarded, oldestPendingAt } = counts;
     const { failureCount, lastError } = health.current(key);
@@ -82,7 +80,8 @@ export class LaneReports {
       discarded,
       unrouted: unrouted.value,
       failure_count: failureCount,
-      oldest_pending_ms: oldestPendingAt === undefined ? null : Math.max(0, clock.now() - oldestPendingAt),
+      oldest_pending_ms:
+        oldestPendingAt === undefined ? null : Math.max(0, clock.now() - oldestPendingAt),
       last_error: missingNode ?? lastError?.message ?? overLimit ?? null,
       last_error_at: lastError ? shown(lastError.at) : null,
       next_probe_at: enabled && gate.pace === 'probe' ? shown(Math.max(gate.from, now)) : null,

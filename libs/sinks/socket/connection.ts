@@ -28,10 +28,11 @@ export class Connection {
   error?: Error;
   /** It has outlived its first write. */
   isProven = false;
+  /** Its name no longer has the address that it is connected to. */
+  hasMoved = false;
   private link?: Link;
   /** When its address was last known to be one of its name's. It is unset until it is open. */
   private lookedUpAt?: number;
-  private hasMoved = false;
   private closing?: Promise<void>;
   private readonly opening: Promise<Link>;
   private readonly onEnd = new Set<(error: Error) => void>();
@@ -62,14 +63,15 @@ export class Connection {
     return tooLarge;
   }
 
-  /** Whether its name no longer has the address that it is connected to. */
-  async isOutdated(): Promise<boolean> {
+  get isLookupDue(): boolean {
     const { endpoint, clock } = this.settings;
-    if (this.error || this.lookedUpAt === undefined || isIP(endpoint.host)) return false;
-    if (clock.steady() - this.lookedUpAt >= LOOKUP_INTERVAL_MS) {
-      await atMost(clock, LOOKUP_WAIT_MS, this.lookUp());
-    }
-    return this.hasMoved;
+    if (this.error || this.lookedUpAt === undefined) return false;
+    return clock.steady() - this.lookedUpAt >= LOOKUP_INTERVAL_MS && !isIP(endpoint.host);
+  }
+
+  /** Brings `hasMoved` up to date. A slow lookup does so after this has resolved. */
+  lookUpAgain(): Promise<void> {
+    return atMost(this.settings.clock, LOOKUP_WAIT_MS, this.lookUp());
   }
 
   /** Ends it at once, as after a failure. */
@@ -100,6 +102,7 @@ export class Connection {
 
   private async lookUp(): Promise<void> {
     const { endpoint, clock } = this.settings;
+    // No other lookup is due until this one has ended.
     this.lookedUpAt = Infinity;
     // A name server that is down is no reason to give up a working connection.
     const found = await addressesOf(endpoint).catch(() => undefined);

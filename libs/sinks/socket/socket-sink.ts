@@ -1,6 +1,14 @@
 import { errorMessage, type EdrEvent } from '#core';
 import type { Formatter } from '#formatters';
-import { ABANDONED, DELIVERED, failed, failedWith, formatOrReject, rejected, unformattable } from '../outcomes.js';
+import {
+  ABANDONED,
+  DELIVERED,
+  failed,
+  failedWith,
+  formatOrReject,
+  rejected,
+  unformattable,
+} from '../outcomes.js';
 import type { Deadline, Failed, Outcome, Rejected, Sink } from '../sink.js';
 import { Connection, type ConnectionSettings } from './connection.js';
 
@@ -37,7 +45,8 @@ export class SocketSink implements Sink {
       messages.push(Array.isArray(message) ? message : await this.substitute(event, message));
     }
     const packets = messages.flatMap((message) => (Array.isArray(message) ? message : []));
-    if (await this.connection?.isOutdated()) await this.disconnect();
+    if (this.connection?.isLookupDue) await this.connection.lookUpAgain();
+    if (this.connection?.hasMoved) await this.disconnect();
     const written = isAbandoned ? failed(ABANDONED) : await this.write(packets, deadline);
     return messages.map((message) => {
       if (!Array.isArray(message)) return message;

@@ -93,7 +93,10 @@ describe.each(['gelf', 'syslog'])('%s on a stream', (type) => {
     const sent: Buffer[] = [];
     const tap = createServer({ allowHalfOpen: true }, (client) => {
       const server = connect({ port: options.port, host: options.host, allowHalfOpen: true });
-      client.on('data', (data) => sent.push(data)).pipe(server).pipe(client);
+      client
+        .on('data', (data) => sent.push(data))
+        .pipe(server)
+        .pipe(client);
     });
     await once(tap.listen(0, options.host), 'listening');
     cleanUpLater(() => void tap.close());
