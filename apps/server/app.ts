@@ -19,6 +19,7 @@ import { addPublishRoute } from './events/publish.route.js';
 import { HealthController } from './health/health.controller.js';
 import { Readiness } from './health/readiness.js';
 import { Drain } from './http/drain.js';
+import { ExtraListeners } from './http/extra-listeners.js';
 import { Gate } from './http/gate.js';
 import { RouteTable } from './http/route.js';
 import { EnvelopeAdapter, createFastify, errorFilter } from './http/server.js';
@@ -114,12 +115,13 @@ export async function createApp(
   await fastify.ready();
 
   fastify.server.on('connection', () => runtime.resources.scheduler.noteAccept());
+  const extraListeners = new ExtraListeners(fastify.server, logger);
   const drain = new Drain(fastify.server, clock);
   const closeSockets = serveSockets(fastify.server, runtime, settings, logger, clock);
   function close(): Promise<void> {
     gate.close();
     closeSockets();
-    return drain.during(nest.close(), settings.requestTimeoutMs);
+    return drain.during(Promise.all([extraListeners.close(), nest.close()]), settings.requestTimeoutMs);
   }
   return { fastify, routes, gate, close };
 }

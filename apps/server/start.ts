@@ -6,12 +6,10 @@ import { WrongSecretKey } from '#store';
 import { createApp, type App } from './app.js';
 import { readCertificate, reloadCertificate } from './certificate.js';
 import { DataFolder } from './data-folder.js';
+import { BACKLOG } from './http/extra-listeners.js';
 import { keepKeyFile, type MasterKey } from './key-file.js';
 import { openRuntime, type Runtime } from './runtime.js';
 import { StartError, type Settings } from './settings.js';
-
-/** Of connections that wait to be accepted. With Node's 511, one client's burst drops others'. */
-const BACKLOG = 4096;
 
 export interface RunningServer extends MasterKey {
   url: string;

@@ -23,7 +23,7 @@ export class Drain {
   }
 
   /** Until `closing` ends, drops each connection as it falls idle, and all after `limitMs`. */
-  async during(closing: Promise<void>, limitMs: number): Promise<void> {
+  async during(closing: Promise<unknown>, limitMs: number): Promise<void> {
     const sweep = (): void => {
       this.server.closeIdleConnections();
       for (const socket of this.sockets) if (socket.bytesRead === 0) socket.destroy();

@@ -118,7 +118,7 @@ export class FairScheduler {
   }
 
   /**
-   * Call it for each incoming connection. Node accepts only one in a turn of the event loop, so
+   * Call it for each incoming connection. Node accepts only a few in a turn of the event loop, so
    * while more may be waiting, turns go by without a slice.
    */
   noteAccept(): void {
