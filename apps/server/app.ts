@@ -121,7 +121,10 @@ export async function createApp(
   function close(): Promise<void> {
     gate.close();
     closeSockets();
-    return drain.during(Promise.all([extraListeners.close(), nest.close()]), settings.requestTimeoutMs);
+    return drain.during(
+      Promise.all([extraListeners.close(), nest.close()]),
+      settings.requestTimeoutMs,
+    );
   }
   return { fastify, routes, gate, close };
 }

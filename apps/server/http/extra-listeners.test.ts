@@ -14,9 +14,9 @@ test('a burst of connections is accepted in a few turns, served, and waited for 
   await once(server.listen(0, '127.0.0.1', BACKLOG), 'listening');
   server.on('connection', () => accepted++);
   cleanUpLater(() => {
- server.close().closeAllConnections();
- return extra.close();
-});
+    server.close().closeAllConnections();
+    return extra.close();
+  });
   const { port } = server.address();
   const open = (count) => Array.from({ length: count }, () => connect(port, '127.0.0.1'));
   const first = open(32);
