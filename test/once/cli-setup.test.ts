@@ -1,20 +1,21 @@
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import manifest from '#package' with { type: 'json' };
-import { runEdr, startEdr } from '../support/cli.js';
+import { runEdr, startScript } from '../support/cli.js';
 import { startReceiver } from '../support/receiver.js';
+import { EDR } from '../support/relay.js';
 import { freePort, scratchDir } from '../support/scratch.js';
 
 describe('beside a server that was started with no set-up', () => {
   const cwd = scratchDir();
-  let server: ReturnType<typeof startEdr>;
+  let server: ReturnType<typeof startScript>;
   let url: string;
 
   beforeAll(async () => {
     const file = '\ufeff# mine\r\nEDR_PORT=bad\r\nEDR_NODE=edr@file\r\nEDR_DATA_DIR="my data"\r\n';
     writeFileSync(join(cwd, '.env'), Buffer.from(file, 'utf16le'));
     const env = { EDR_PORT: 'worse', EDR_NODE: 'edr@environment' };
-    server = startEdr(['serve', '--port', '0'], { cwd, env });
+    server = startScript(EDR, ['serve', '--port', '0'], { cwd, env });
     url = await server.printed(/listening on (\S+)\n/);
   });
 
@@ -73,13 +74,16 @@ test.each([
 });
 
 test('--version prints the version of the package', async () => {
-  expect(await runEdr(['--version'])).toMatchObject({ code: 0, stdout: `${manifest.version}\n` });
+  expect(await startScript(EDR, ['--version']).ended()).toMatchObject({
+    code: 0,
+    stdout: `${manifest.version}\n`,
+  });
 });
 
 test('the demo shows an outage that loses nothing, and leaves nothing behind', async () => {
   const folder = scratchDir();
   const env = { TMPDIR: folder, EDR_PORT: 'not read' };
-  const { code, stdout, stderr } = await runEdr(['demo'], { cwd: folder, env });
+  const { code, stdout, stderr } = await startScript(EDR, ['demo'], { cwd: folder, env }).ended();
   expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
   expect(stdout).toMatch(/answers 500[^]*auto-disabled[^]*holds 6 events[^]*None was lost/);
   expect(stdout.match(/signature valid/g)).toHaveLength(8);

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { reportFailure } from '../../apps/cli/failure.js';
 import { createProgram } from '../../apps/cli/program.js';
-import { cleanEnv, EDR } from './relay.js';
+import { cleanEnv, PACKED_EDR } from './relay.js';
 import { cleanUpLater, scratchDir } from './scratch.js';
 import { eventually } from './wait.js';
 
@@ -46,7 +46,8 @@ export function startScript(script: string, args: string[], options: RunOptions 
   return run;
 }
 
-export const startEdr = (args: string[], options?: RunOptions) => startScript(EDR, args, options);
+export const startEdr = (args: string[], options?: RunOptions) =>
+  startScript(PACKED_EDR, args, options);
 export const runEdr = (args: string[], options?: RunOptions) => startEdr(args, options).ended();
 
 /** Much quicker than a process, for one command at a time that ends by itself and reads no input. */

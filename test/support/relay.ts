@@ -6,9 +6,22 @@ import { sharedRedisUrl } from './redis.js';
 import { cleanUpLater, scratchDir } from './scratch.js';
 
 export const EDR = fileURLToPath(new URL('../../dist/apps/cli/main.js', import.meta.url));
-const PACKED_EDR = fileURLToPath(new URL('../../dist/test/packed/main.js', import.meta.url));
+/** The same program, quicker to start. See packed-server.ts. */
+export const PACKED_EDR = fileURLToPath(
+  new URL('../../dist/test/packed/main.cjs', import.meta.url),
+);
 export const MASTER_KEY = 'master-key-for-tests-0123456789abcdef';
 export const SECRET_KEY = 'secret-key-for-tests-0123456789abcdef';
+
+/** With V8's defaults, a short-lived server spends half of its time optimizing and collecting. */
+const V8_FLAGS = [
+  '--single-threaded-gc',
+  '--liftoff-only',
+  // Only V8 11, of Node 20, is known to have this one.
+  ...(process.versions.v8.startsWith('11.') ? ['--interrupt-budget=2000000'] : []),
+  // The server sets this itself, and a flag that changes would invalidate the code cache.
+  '--heap-growing-percent=50',
+];
 
 export type Env = Record<string, string | undefined>;
 
@@ -63,7 +76,10 @@ export class Relay {
   /** Also starts it again, on the same data, after `stop`. */
   async start() {
     const env = { ...cleanEnv, ...this.settings };
-    const child = spawn(process.execPath, [PACKED_EDR, 'serve'], { env, cwd: this.dataDir });
+    const child = spawn(process.execPath, [...V8_FLAGS, PACKED_EDR, 'serve'], {
+      env,
+      cwd: this.dataDir,
+    });
     this.process = child;
     const from = this.output.length;
     this.url = await new Promise<string>((resolve, reject) => {

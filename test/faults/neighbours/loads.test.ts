@@ -40,6 +40,7 @@ async function runBeside(load, scale = 1) {
   const served = {};
   async function step(name, work) {
     const before = quiet.roundTrips;
+    quiet.hurry(SERVED_MEANWHILE);
     const result = await work();
     served[name] = quiet.roundTrips - before;
     return result;

@@ -3,6 +3,9 @@ import type { Relay } from '../../support/relay.js';
 import { createTenant, webhookOf } from '../../support/tenants.js';
 import { eventually } from '../../support/wait.js';
 
+/** Between round trips. Without it, this tenant would cost as much as the load beside it. */
+const PAUSE_MS = 250;
+
 /** An ordinary tenant that publishes one event at a time, and waits for it to arrive. */
 export async function startQuietTenant(relay: Relay) {
   const receiver = await startReceiver();
@@ -19,14 +22,26 @@ export async function startQuietTenant(relay: Relay) {
     quiet.roundTrips++;
   }
 
+  let owed = 0;
+  let endPause = () => {};
+
   const quiet = {
     roundTrips: 0,
+    /** Makes the next `count` round trips with no pause before them. */
+    hurry(count: number) {
+      owed = count;
+      endPause();
+    },
     /** Keeps publishing until `work` ends, and fails unless each event is delivered once. */
     async during<T>(work: () => Promise<T>) {
       let isWorking = true;
       const working = work().finally(() => (isWorking = false));
       const publishing = (async () => {
-        while (isWorking) await roundTrip();
+        while (isWorking) {
+          await roundTrip();
+          if (owed-- > 0) continue;
+          await new Promise<void>((resolve) => setTimeout((endPause = resolve), PAUSE_MS));
+        }
         await roundTrip();
       })();
       await Promise.allSettled([working, publishing]);
