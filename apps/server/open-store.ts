@@ -17,6 +17,7 @@ export function openStore(
     nodeName: node,
     runsJobs: roles.includes('worker'),
     nodeTimeoutMs,
+    minReplicas: settings.redisMinReplicas,
     clock,
     logger,
     resources,

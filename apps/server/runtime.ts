@@ -1,4 +1,4 @@
-import type { Accounts, Authenticator } from '#accounts';
+import { ACCOUNTS, type Accounts, type Authenticator } from '#accounts';
 import { applyConfigFile, type Auditor, type Configuration, type Traces } from '#config';
 import { NodeResources, type Clock, type Logger } from '#core';
 import { ClockSync, type Announce, type Intake, type LiveEvents } from '#delivery';
@@ -88,6 +88,7 @@ async function assemble(
   // The intake is built on the accounts, which announce their changes through it.
   const announce: Announce = (announcement) => inflow.intake.announce(announcement);
   const base = await openBase({ store, resources, announce, clock, logger }, settings);
+  store.documents.pin?.(ACCOUNTS.name, base.accounts.masterId);
   const inflow = await openInflow(base);
   const outflow = await openOutflow(base, inflow.meter);
   const access = openAccess(base, settings.secretKey);
@@ -104,6 +105,8 @@ async function start(
   if (configFile) {
     await auditor.asService('config_file', () => applyConfigFile(systemConfig, configFile));
   }
+  // Only now, so that a node can start and deliver while replicas are missing.
+  if (store.replicated) parts.replica.waitForReplicas(store.replicated);
   for (const warning of (await store.info()).warnings ?? []) logger.warn({}, warning);
   const { version } = manifest;
   await store.nodes.join({ name: node, zone, roles, version, startedAt: clock.now() });

@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { Listeners, Serial, StaleRevision, Unavailable, errorMessage } from '#core';
 import type { Cancel, Logger } from '#core';
 import type { DocumentChange, Documents } from './ports/documents.js';
+import type { Replicated } from './ports/store.js';
 import type { Sealer } from './sealer.js';
 
 export const MAX_COMMIT_TRIES = 100;
@@ -67,6 +68,7 @@ export class Replica {
   /** Counts what was applied. An update that began before the latest may have read old values. */
   private applied = 0;
   private waitingSync?: Promise<void>;
+  private replicated?: Replicated;
 
   private constructor(
     private readonly documents: Documents,
@@ -137,8 +139,17 @@ export class Replica {
     return this.waitingSync;
   }
 
+  /** From now on an update, even one that changes nothing, resolves only once it is replicated. */
+  waitForReplicas(replicated: Replicated): void {
+    this.replicated = replicated;
+  }
+
   /** `change` runs again if another node commits first, so it must have no other effects. */
   update<R>(change: (transaction: Transaction) => R | Promise<R>): Promise<R> {
+    return this.replicated?.(() => this.updateInTurn(change)) ?? this.updateInTurn(change);
+  }
+
+  private updateInTurn<R>(change: (transaction: Transaction) => R | Promise<R>): Promise<R> {
     return this.updates.run(async () => {
       for (let tries = 0; tries < MAX_COMMIT_TRIES; tries++) {
         await this.sync();

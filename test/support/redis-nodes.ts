@@ -11,6 +11,7 @@ export function installation(url: string) {
     const logger = {
       ...silentLogger,
       warn: (_: unknown, text: string) => void warnings.push(text),
+      error: (_: unknown, text: string) => void warnings.push(text),
     };
     const defaults = { url, prefix, nodeName: randomId(), clock: systemClock, logger };
     const store = await openRedisStore({ ...defaults, ...options });
@@ -20,5 +21,5 @@ export function installation(url: string) {
     store.outbox.onWork((lanes) => heard.push(...lanes));
     return Object.assign(store, { heard, warnings });
   }
-  return { open, key: (name: string) => `${prefix}:{main}:${name}` };
+  return { open, prefix, key: (name: string) => `${prefix}:{main}:${name}` };
 }

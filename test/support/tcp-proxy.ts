@@ -11,7 +11,7 @@ export async function startTcpProxy(target: string, tls?: TlsOptions) {
 
   function join(client: Socket) {
     if (proxy.mode === 'refuse') return void client.destroy();
-    const server = connect(targetPort, '127.0.0.1');
+    const server = connect(proxy.targetPort, '127.0.0.1');
     clients.add(client);
     client.on('close', () => clients.delete(client));
     for (const [from, to] of [
@@ -24,6 +24,9 @@ export async function startTcpProxy(target: string, tls?: TlsOptions) {
         const lost = proxy.mode === 'swallow' || (proxy.mode === 'deaf' && from === server);
         if (lost) proxy.swallowedBytes += chunk.length;
         else to.write(chunk);
+        if (proxy.bytesPerMs === Infinity) return;
+        from.pause();
+        setTimeout(() => from.resume(), chunk.length / proxy.bytesPerMs);
       });
     }
   }
@@ -35,12 +38,16 @@ export async function startTcpProxy(target: string, tls?: TlsOptions) {
   const proxy = {
     /** `target` with the proxy's port. */
     url: url.href,
+    /** Where new connections lead. */
+    targetPort,
     /**
      * `refuse` hangs up on new connections; `swallow` passes nothing on, like a dead network;
      * `deaf` loses only the server's answers.
      */
     mode: 'pass' as 'pass' | 'refuse' | 'swallow' | 'deaf',
     swallowedBytes: 0,
+    /** Of each connection, in each direction. */
+    bytesPerMs: Infinity,
     connectionCount: () => clients.size,
     /** Drops every open connection. */
     cut() {

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { Conflict, randomId } from '#core';
-import { Collection, type Replica, type Transaction } from '#store';
+import { Collection, type Change, type Replica, type Transaction } from '#store';
 import { PERMISSIONS, type Grant, type KeySource } from '../caller.js';
 
 export interface MainKey {
@@ -19,6 +19,8 @@ export class ApiKeys implements KeySource {
   readonly kind = 'api_key';
   private readonly idsByDigest = new Map<string, string>();
   private readonly idsByAccount = new Map<string, string>();
+  /** EDR_API_KEY, if the store has lost it and gone back to the key before. */
+  private lost?: { digest: string; accountId: string; olderId: string };
 
   constructor(private readonly replica: Replica) {
     replica.watch(MAIN_KEYS, (changes) => {
@@ -32,6 +34,7 @@ export class ApiKeys implements KeySource {
         this.idsByDigest.set(digestOf(after.value.secret), id);
         this.idsByAccount.set(after.value.accountId, id);
       }
+      this.noticeLoss(changes);
     });
   }
 
@@ -63,6 +66,27 @@ export class ApiKeys implements KeySource {
   removeAll(transaction: Transaction, accountId: string): void {
     const id = this.idsByAccount.get(accountId);
     if (id !== undefined) transaction.remove(MAIN_KEYS, id);
+  }
+
+  /** Makes the operator's key work again if it is `secret`, and the store has lost it. */
+  async restoreIfLost(secret: string): Promise<void> {
+    const { lost } = this;
+    if (lost?.digest !== digestOf(secret)) return;
+    await this.replica.update((transaction) => {
+      const isUnchanged = this.idsByAccount.get(lost.accountId) === lost.olderId;
+      if (isUnchanged) this.issue(transaction, lost.accountId, secret);
+    });
+    this.lost = undefined;
+  }
+
+  private noticeLoss(changes: readonly Change<MainKey>[]): void {
+    const chosen = changes.find(({ before }) => before?.value.generated === false)?.before;
+    if (!chosen) return;
+    const { accountId, secret } = chosen.value;
+    const older = changes.find(({ after }) => after?.value.accountId === accountId)?.after;
+    if (older && older.revision < chosen.revision) {
+      this.lost = { digest: digestOf(secret), accountId, olderId: older.id };
+    }
   }
 }
 

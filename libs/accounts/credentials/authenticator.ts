@@ -74,6 +74,7 @@ export class Authenticator {
     const find = (): Caller | undefined => this.callerOf(fromToken ?? this.keyNamed(secret));
     // Another node may have made the credential a moment ago.
     if (!find()) await this.options.replica.sync();
+    if (!find()) await this.options.accounts.keys.restoreIfLost(secret);
     const caller = find();
     if (!caller) throw invalidCredentials();
     this.cache.set(secret, caller, this.options.accounts.tenantOf(caller.accountId));
@@ -91,6 +92,7 @@ export class Authenticator {
     const { accounts, replica, policyOf, guard } = this.options;
     const secret = readLogin(data).api_key.trim();
     await replica.sync();
+    await accounts.keys.restoreIfLost(secret);
     const credential = this.keyNamed(secret);
     const caller = this.callerOf(credential);
     const owner = credential && this.sources.get(credential.kind)?.grantOf(credential.id);

@@ -26,4 +26,9 @@ export interface Documents {
   commit(revision: number, writes: readonly DocumentWrite[]): Promise<boolean>;
   /** Called when another node may have committed, and after a reconnect. */
   onChange(listener: () => void): Cancel;
+  /**
+   * Names a document that is never deleted. A store that can lose its data while it is open
+   * rejects reads, publishes and claims with `Unavailable` for as long as that one is missing.
+   */
+  pin?(collection: string, id: string): void;
 }

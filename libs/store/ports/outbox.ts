@@ -16,6 +16,8 @@ export interface Append {
   dedupeWindowMs: number;
   /** Whether to store events that have no lane. A producer's id is remembered either way. */
   keepUnrouted: boolean;
+  /** The service's own events. No producer is promised anything, so they wait for no replica. */
+  isOwn?: boolean;
 }
 
 export type Appended =

@@ -19,6 +19,8 @@ export interface StoreInfo {
   warnings?: string[];
 }
 
+export type Replicated = <T>(write: () => Promise<T>) => Promise<T>;
+
 /** Every call rejects with `Unavailable` when the store is full or away. */
 export interface Store {
   readonly documents: Documents;
@@ -40,6 +42,12 @@ export interface Store {
   info(): Promise<StoreInfo>;
   /** Resolves if the store can take events now. */
   checkWritable(): Promise<void>;
+  /**
+   * Only on a store that must have its data on replicas. Runs `write`, and resolves once they have
+   * all that it wrote or read. Appends, restores and a person's changes to dead letters and to the
+   * event log do this by themselves.
+   */
+  readonly replicated?: Replicated;
   /** Finishes what was asked so far, and gives up this node's claims and leases. */
   close(): Promise<void>;
 }

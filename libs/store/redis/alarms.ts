@@ -36,7 +36,7 @@ export class Alarms {
   arm(earliest: string | null): void {
     if (earliest === null || this.stopped) return;
     const dueAt = Number(earliest);
-    const wait = dueAt - this.clock.now();
+    const wait = dueAt - this.clock.steady();
     if (wait < SHORT_WAIT_MS) this.setTimer(dueAt, wait);
     const slot = Math.ceil(dueAt / SLOT_MS) * SLOT_MS;
     if (wait <= 0 || slot === this.armedSlot) return;
@@ -64,7 +64,7 @@ export class Alarms {
 
   private async ring(): Promise<void> {
     try {
-      this.arm(await this.session.run(RING, [this.clock.now()]));
+      this.arm(await this.session.run(RING, [this.clock.steady()]));
     } catch (error) {
       this.logger.debug({ error: errorMessage(error) }, 'could not announce due retries');
     }

@@ -125,7 +125,7 @@ export class Claims {
     for (let bytes = 0, strict = request.strict ? 'bytes' : 'none'; ; strict = 'both') {
       const size = this.busyLanes.has(lane) ? LONG_STEP : SHORT_STEP;
       const limits = [request.limit - taken.length, request.maxBytes - bytes];
-      const how = [Number(request.ordered), this.clock.now(), strict, size.rows, size.bytes];
+      const how = [Number(request.ordered), this.clock.steady(), strict, size.rows, size.bytes];
       const reply = await this.session.step(
         CLAIM,
         [lane, ++this.calls, ...limits, ...how],

@@ -3,6 +3,7 @@ import { unpackProgress } from '../event-text.js';
 import { readStartKey, serialsOf } from '../page-keys.js';
 import type { DeadLetter, DeadLetters } from '../ports/outbox.js';
 import type { SizedPageRequest } from '../ports/paging.js';
+import type { Replicated } from '../ports/store.js';
 import {
   DISCARD,
   EXPIRE,
@@ -20,7 +21,7 @@ import { readEvents } from './record-reader.js';
 import { eventOf, timeOf } from './records.js';
 import { slices, type Session } from './session.js';
 
-export function createDeadLetters(session: Session): DeadLetters {
+export function createDeadLetters(session: Session, replicated: Replicated): DeadLetters {
   /** The end is fixed at the first step, or a replay would chase those that die again meanwhile. */
   async function* allPositions(lane: string): AsyncGenerator<string[]> {
     for (let upTo = ''; ;) {
@@ -69,8 +70,8 @@ export function createDeadLetters(session: Session): DeadLetters {
         return { ...page, items };
       }),
 
-    replay: (lane, ids) => change(REPLAY, lane, ids),
-    discard: (lane, ids) => change(DISCARD, lane, ids),
+    replay: (lane, ids) => replicated(() => change(REPLAY, lane, ids)),
+    discard: (lane, ids) => replicated(() => change(DISCARD, lane, ids)),
 
     expire: (lane, { maxPending, queuedBefore }, reason) =>
       session.inSteps(async (step) => {
@@ -87,7 +88,7 @@ export function createDeadLetters(session: Session): DeadLetters {
       }),
 
     async skip(lane, reason) {
-      const skipped = await session.run(SKIP, [lane, JSON.stringify(reason)]);
+      const skipped = await replicated(() => session.run(SKIP, [lane, JSON.stringify(reason)]));
       return skipped ? letterOf(skipped, eventOf(skipped[3])) : undefined;
     },
 

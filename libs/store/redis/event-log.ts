@@ -3,6 +3,7 @@ import { storedBytesOf } from '../event-size.js';
 import { unpackProgress } from '../event-text.js';
 import { readStartKey, serialsOf } from '../page-keys.js';
 import type { DeliveryState, EventLog, EventQuery, StoredEvent } from '../ports/outbox.js';
+import type { Replicated } from '../ports/store.js';
 import { scanMembers } from './key-scan.js';
 import {
   DELIVERY_STATES,
@@ -20,7 +21,7 @@ import { readEvents } from './record-reader.js';
 import { eventOf, timeOf } from './records.js';
 import { slices, type Session } from './session.js';
 
-export function createEventLog(session: Session): EventLog {
+export function createEventLog(session: Session, replicated: Replicated): EventLog {
   async function listSerials(query: EventQuery): Promise<Page<SizedSerial>> {
     const { id, oldestFirst } = query;
     const builder = new PageBuilder<SizedSerial>(query);
@@ -68,6 +69,22 @@ export function createEventLog(session: Session): EventLog {
     return lanes;
   }
 
+  const requeue = (lane: string, keys: readonly string[]): Promise<number> =>
+    session.inSteps(async (step) => {
+      const serials = serialsOf(keys);
+      let total = 0;
+      for (let done = 0; done < serials.length;) {
+        const some = serials.slice(done, done + STEP);
+        const heads = await step(RECORD_HEADS, some);
+        const pairs = heads.flatMap((head, index) =>
+          head ? [some[index] ?? 0, storedBytesOf(eventOf(head[0])) + head[1]] : [],
+        );
+        total += await step(REQUEUE, [lane, ...pairs]);
+        done += heads.length;
+      }
+      return total;
+    });
+
   return {
     list,
 
@@ -80,21 +97,7 @@ export function createEventLog(session: Session): EventLog {
         return states;
       }),
 
-    requeue: (lane, keys) =>
-      session.inSteps(async (step) => {
-        const serials = serialsOf(keys);
-        let total = 0;
-        for (let done = 0; done < serials.length;) {
-          const some = serials.slice(done, done + STEP);
-          const heads = await step(RECORD_HEADS, some);
-          const pairs = heads.flatMap((head, index) =>
-            head ? [some[index] ?? 0, storedBytesOf(eventOf(head[0])) + head[1]] : [],
-          );
-          total += await step(REQUEUE, [lane, ...pairs]);
-          done += heads.length;
-        }
-        return total;
-      }),
+    requeue: (lane, keys) => replicated(() => requeue(lane, keys)),
   };
 }
 

@@ -13,7 +13,7 @@ import { SWEEP, SWEEP_LETTERS_AND_IDS } from './lua/retention.js';
 import { STEP, STEP_COST, costOfBytes } from './lua/script.js';
 import { EMPTY_TRASH } from './lua/upkeep.js';
 import { PageBuilder } from './pages.js';
-import { readMemory } from './server-info.js';
+import type { ServerInfo } from './server-info.js';
 import type { Session } from './session.js';
 
 /** Of maxmemory. Past it the oldest finished events go early, to leave room for new ones. */
@@ -98,10 +98,10 @@ function entriesOf([oldest, newest, lasts, chunks]: HistoryReply): Entry[] {
   );
 }
 
-export function createRetention(session: Session): Retention {
+export function createRetention(session: Session, server: ServerInfo): Retention {
   return {
     async step(rules) {
-      const { used, limit } = await readMemory(session);
+      const { used, limit } = await server.memory();
       const room = limit * HIGH_WATER;
       const pressure = Math.max(0, used - room);
       // A backlog can cause pressure that no removal ends, and must not wipe everyone's history.

@@ -1,7 +1,8 @@
 import { Queue, Worker } from 'bullmq';
 import type { Redis, RedisOptions } from 'ioredis';
 import { atMost, errorMessage, type Cancel, type Clock, type Logger } from '#core';
-import { RECONNECTING, createClient } from './link.js';
+import { createClient, isReplyError } from './client.js';
+import { OLDEST_REDIS } from './server-info.js';
 import type { Session } from './session.js';
 
 const QUEUE = 'jobs';
@@ -34,17 +35,16 @@ export class JobQueue {
     this.queue.on('error', (error) => this.note(error));
   }
 
-  /** It must check Redis's version itself, or it rounds every wait up to whole seconds. */
   startWorker(options: RedisOptions): void {
     const worker = new Worker(QUEUE, async ({ name }) => this.handlers.get(name)?.(), {
-      connection: this.connect({ ...options, ...RECONNECTING, maxRetriesPerRequest: null }),
+      connection: this.connect({ ...options, maxRetriesPerRequest: null }),
       prefix: this.session.keys.bullPrefix,
       concurrency: CONCURRENCY,
       runRetryDelay: 500,
     });
     worker.on('error', (error) => {
       this.note(error);
-      if (error.name === 'ReplyError') this.rest(worker);
+      if (isReplyError(error)) this.rest(worker);
     });
     this.worker = worker;
   }
@@ -55,7 +55,7 @@ export class JobQueue {
 
   /** Adds nothing if a job with this id is waiting. */
   async addAt(name: string, jobId: string, at: number): Promise<void> {
-    const delay = Math.max(0, at - this.clock.now());
+    const delay = Math.max(0, at - this.clock.steady());
     await this.session.send(() => this.queue.add(name, {}, { ...LEAVE_NOTHING, jobId, delay }));
   }
 
@@ -79,7 +79,10 @@ export class JobQueue {
     const dial = client.connect.bind(client);
     client.connect = () =>
       this.closed ? Promise.reject(new Error('the store is closed')) : dial();
-    client.duplicate = (more?: RedisOptions) => this.connect({ ...options, ...more });
+    // BullMQ would name the copy, which needs CLIENT.
+    client.duplicate = () => this.connect(options);
+    // It reads the version from INFO, and without one rounds every wait up to whole seconds.
+    client.info = () => Promise.resolve(`redis_version:${OLDEST_REDIS}.0.0`);
     client.on('error', (error) => this.note(error));
     this.clients.push(client);
     return client;

@@ -48,14 +48,23 @@
  *     history:ages, history:ages:<tenant> zsets of counted streams by oldest chunk
  *     history:tenants       hash    tenant -> bytes of its counted streams
  *     loading               hash    what a restore must remember until it has finished
+ *     marker:<id>           string  for a moment, while a node waits for replicas
  *     bull:jobs:*           BullMQ's queue
  */
 export const FORMAT_VERSION = 2;
 
 export interface Keys {
   base: string;
-  /** The one key that scripts declare. They derive the others from it. */
+  /**
+   * The keys that scripts declare. They derive the others from the first.
+   *
+   * While a slot migrates, Redis Cluster fails any command on a key that is not on this node, even
+   * halfway through a script. So there a second key is declared, which never exists: Redis then
+   * rejects the script before it starts, until the whole slot is in one place again.
+   */
+  declared: string[];
   meta: string;
+  marker(node: string): string;
   bullPrefix: string;
   /** The channel of all notices. */
   notices: string;
@@ -65,13 +74,15 @@ export interface Keys {
   live(node: string): string;
 }
 
-export function keysOf(prefix: string, db: number): Keys {
+export function keysOf(prefix: string, db: number, isCluster: boolean): Keys {
   const base = `${prefix}:{main}:`;
   // Channels, unlike keys, are common to all databases of a server.
   const notices = `${base}notices:${db}`;
   return {
     base,
+    declared: [`${base}meta`, ...(isCluster ? [`${base}absent`] : [])],
     meta: `${base}meta`,
+    marker: (node) => `${base}marker:${node}`,
     bullPrefix: `${base}bull`,
     notices,
     presence: (node) => `${notices}:${node}`,

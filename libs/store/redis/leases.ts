@@ -29,7 +29,7 @@ export class RedisLeases implements Leases {
   }
 
   holds(name: string): boolean {
-    return this.held.has(name) && this.clock.now() < this.sureUntil;
+    return this.held.has(name) && this.clock.steady() < this.sureUntil;
   }
 
   async release(name: string): Promise<void> {

@@ -1,47 +1,23 @@
-import { Redis, type RedisOptions } from 'ioredis';
-import { Listeners, Unavailable, atMost, errorMessage, type Cancel, type Clock } from '#core';
+import type { Redis, RedisOptions } from 'ioredis';
+import { Listeners, Unavailable, atMost, delay, errorMessage } from '#core';
+import type { Cancel, Clock } from '#core';
+import { CONNECT_MS, createClient, fieldsOf, isReplyError } from './client.js';
 
 const SILENCE_MS = 2000;
 const WATCH_MS = 250;
-const CONNECT_MS = 5000;
+/** A large command is given the time that it takes at 1 Mbit/s, up to a limit. */
+const UPLOAD_BYTES_PER_MS = 125;
+const MAX_UPLOAD_MS = 60_000;
 /** Replies that mean "not now". Any other is a bug or a wrong setup, and is passed on as it is. */
 const PASSING =
-  /^(OOM|LOADING|READONLY|BUSY|MISCONF|MASTERDOWN|NOREPLICAS|TRYAGAIN|CLUSTERDOWN|FENCED)\b/;
+  /^(OOM|LOADING|READONLY|BUSY|MISCONF|MASTERDOWN|NOREPLICAS|UNBLOCKED|CLUSTERDOWN|FENCED)\b/;
+const MIGRATING = /^(TRYAGAIN|ASK|MOVED)\b/;
 
-const soon = (tries: number): number => Math.min(tries * 50, 500);
-
-/** For every connection, BullMQ's included. */
-export const RECONNECTING = {
-  protocol: 2,
-  connectTimeout: 3000,
-  disconnectTimeout: 100,
-  keepAlive: 10_000,
-  retryStrategy: soon,
-  sentinelRetryStrategy: soon,
-  sentinelCommandTimeout: 1000,
-  failoverDetector: true,
-  // A master that was demoted keeps its connections.
-  reconnectOnError: (error: Error): boolean => error.message.startsWith('READONLY'),
-} satisfies RedisOptions;
-
-const ignore = (): void => undefined;
-
-/**
- * ioredis listens for only the first error of a socket. A TLS socket can have a second, as when
- * it is closed during its handshake, and that one would end the process.
- */
-export function createClient(options: RedisOptions): Redis {
-  const client = new Redis(options);
-  const guardSocket = (): void => {
-    const socket = client.stream as Redis['stream'] | undefined;
-    socket?.off('error', ignore).on('error', ignore);
-  };
-  const disconnect = client.disconnect.bind(client);
-  client.disconnect = (reconnect) => {
-    guardSocket();
-    disconnect(reconnect);
-  };
-  return client.on('connect', guardSocket).on('error', guardSocket);
+export interface LinkOptions {
+  /** How long its commands may block in Redis. */
+  blockMs?: number;
+  /** Another connection to the same server. While that one works, an upload may take its time. */
+  witness?: Link;
 }
 
 /** One connection that queues nothing and repeats nothing: a call is answered or fails promptly. */
@@ -49,34 +25,37 @@ export class Link {
   readonly client: Redis;
   readonly onUp = new Listeners();
   readonly onDown = new Listeners<[reason: string]>();
+  /** Changes whenever it goes up or down. The calls of one epoch reach one server, in order. */
+  epoch = 0;
   private readonly waiting = new Set<(error: Error) => void>();
   private up = false;
   private lastError = 'the connection was closed';
   private silentMs = 0;
+  private bytesRead = 0;
+  /** What had been sent when no call was last waiting. */
+  private bytesAnswered = 0;
   private cancelWatch?: Cancel;
+  private cancelHandshake?: Cancel;
 
   constructor(
     options: RedisOptions,
     private readonly clock: Clock,
+    private readonly patience: LinkOptions = {},
   ) {
     this.client = createClient({
       ...options,
-      ...RECONNECTING,
       lazyConnect: true,
       enableOfflineQueue: false,
       maxRetriesPerRequest: 0,
       autoResendUnfulfilledCommands: false,
       autoResubscribe: false,
-      maxLoadingRetryTime: 250,
-      // Ends a handshake with a frozen server, so that Sentinel is asked again.
-      socketTimeout: CONNECT_MS,
     });
     this.client.on('error', (error) => (this.lastError = errorMessage(error)));
-    this.client.on('close', () => this.goDown(this.lastError));
-    this.client.on('ready', () => {
-      this.up = true;
-      this.lastError = 'the connection was closed';
-      this.onUp.notify();
+    this.client.on('connect', () => this.limitHandshake());
+    this.client.on('ready', () => void this.finishHandshake());
+    this.client.on('close', () => {
+      this.cancelHandshake?.();
+      this.goDown(this.lastError);
     });
   }
 
@@ -86,19 +65,24 @@ export class Link {
 
   /** Fails at the first error. A Redis that is still loading its data is waited for. */
   async connect(): Promise<void> {
+    let stopListening: Cancel | undefined;
     const ready = new Promise<true>((resolve, reject) => {
+      stopListening = this.onUp.add(() => resolve(true));
       this.client.once('error', reject);
-      this.client.connect().then(() => resolve(true), reject);
-    });
+      this.client.connect().catch(reject);
+    }).finally(() => stopListening?.());
     while (!(await atMost(this.clock, 2 * CONNECT_MS, ready))) {
-      if (this.client.status !== 'connect') throw new Error('it does not answer');
+      if (this.client.status !== 'ready') throw new Error('it does not answer');
     }
   }
 
   send<T>(command: (client: Redis) => Promise<T>): Promise<T> {
     if (!this.up) return Promise.reject(new Unavailable('Redis is not reachable'));
     return new Promise((resolve, reject) => {
-      if (this.waiting.size === 0) this.silentMs = 0;
+      if (this.waiting.size === 0) {
+        this.silentMs = 0;
+        this.bytesAnswered = this.client.stream.bytesWritten;
+      }
       this.waiting.add(reject);
       this.cancelWatch ??= this.clock.after(WATCH_MS, () => this.watch());
       const answered = (): void => {
@@ -117,29 +101,86 @@ export class Link {
     });
   }
 
+  /** For work in several calls that must all reach the same server. */
+  checkEpoch(epoch: number): void {
+    if (epoch !== this.epoch) throw new Unavailable('the connection to Redis was lost meanwhile');
+  }
+
+  /** Fails the calls that wait, and looks for the master again. */
+  reconnect(reason: string): void {
+    if (!this.up) return;
+    this.goDown(reason);
+    this.client.stream.destroy();
+  }
+
   close(): void {
     this.up = false;
     this.cancelWatch?.();
+    this.cancelHandshake?.();
     this.client.disconnect();
     this.failAll('the store is closed');
+  }
+
+  /** Ends a handshake with a frozen server, so that Sentinel or the cluster is asked again. */
+  private limitHandshake(): void {
+    const { stream } = this.client;
+    this.cancelHandshake?.();
+    this.cancelHandshake = this.clock.after(CONNECT_MS, () =>
+      stream.destroy(new Error('it does not answer')),
+    );
+  }
+
+  private async finishHandshake(): Promise<void> {
+    const { client } = this;
+    const { stream } = client;
+    const replyOf = (command: Promise<unknown>): Promise<unknown> => command.catch(errorMessage);
+    let reply: string;
+    while ((reply = String(await replyOf(client.ping()))).startsWith('LOADING')) {
+      this.limitHandshake();
+      await delay(this.clock, WATCH_MS);
+      if (!stream.writable) return;
+    }
+    // A Sentinel may name a master that has been demoted, whose data is behind.
+    const hello = client.options.sentinels ? await replyOf(client.call('HELLO')) : [];
+    if (!stream.writable) return;
+    if (reply.startsWith('NOAUTH')) return void stream.destroy(new Error(reply));
+    if (fieldsOf(hello).get('role') === 'replica') {
+      return void stream.destroy(new Error('Sentinel names a replica as the master'));
+    }
+    this.cancelHandshake?.();
+    this.up = true;
+    this.epoch++;
+    this.lastError = 'the connection was closed';
+    this.onUp.notify();
   }
 
   /** Counts ticks, not time, so that a stall of this process is not blamed on Redis. */
   private watch(): void {
     this.cancelWatch = undefined;
     if (this.waiting.size === 0) return;
-    this.silentMs += WATCH_MS;
-    if (this.silentMs < SILENCE_MS) {
-      this.cancelWatch = this.clock.after(WATCH_MS, () => this.watch());
-      return;
+    // A long reply on a slow network is not silence.
+    const { bytesRead } = this.client.stream;
+    this.silentMs = bytesRead === this.bytesRead ? this.silentMs + WATCH_MS : WATCH_MS;
+    this.bytesRead = bytesRead;
+    if (this.silentMs >= SILENCE_MS + (this.patience.blockMs ?? 0) + this.uploadMs()) {
+      return this.reconnect(`no answer in ${this.silentMs} ms`);
     }
-    this.goDown(`no answer in ${SILENCE_MS} ms`);
-    this.client.stream.destroy();
+    this.cancelWatch = this.clock.after(WATCH_MS, () => this.watch());
+  }
+
+  /** The system buffers megabytes, so the progress of an upload cannot be seen from here. */
+  private uploadMs(): number {
+    const { witness } = this.patience;
+    const ms = (this.client.stream.bytesWritten - this.bytesAnswered) / UPLOAD_BYTES_PER_MS;
+    if (!witness?.isUp || ms < WATCH_MS) return 0;
+    if (witness.waiting.size === 0) witness.send((client) => client.ping()).catch(() => undefined);
+    return Math.min(ms, MAX_UPLOAD_MS);
   }
 
   private goDown(reason: string): void {
     if (!this.up) return;
     this.up = false;
+    this.epoch++;
     this.failAll(`Redis is not reachable: ${reason}`);
     this.onDown.notify(reason);
   }
@@ -155,7 +196,10 @@ export class Link {
       return new Unavailable('Redis is full: it has reached its maxmemory');
     }
     if (PASSING.test(message)) return new Unavailable(`Redis refuses for now: ${message}`);
-    if (error instanceof Error && error.name === 'ReplyError') {
+    if (MIGRATING.test(message)) {
+      return new Unavailable("Redis Cluster is moving this installation's slot; try again");
+    }
+    if (isReplyError(error)) {
       // ioredis attaches the command with its arguments, which must not reach a log.
       return new Error(message);
     }

@@ -112,7 +112,7 @@ export class Membership implements Nodes {
     const { session, notices, claims, leases, alarms, timeoutMs, clock, logger } = this.parts;
     const { losses } = this;
     const reconnected = losses !== this.mended;
-    const sentAt = clock.now();
+    const sentAt = clock.steady();
     // The ping finds a subscription that has died without a word.
     const [reply] = await Promise.all([
       session.step(BEAT, [timeoutMs]),

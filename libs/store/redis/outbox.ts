@@ -1,7 +1,9 @@
 import { errorMessage, type Clock, type Listeners, type Logger } from '#core';
 import type { Append, Appended, LaneCounts, Outbox } from '../ports/outbox.js';
+import type { Replicated } from '../ports/store.js';
 import type { FairAppender } from '../staging/appender.js';
 import type { Claims } from './claims.js';
+import type { RedisDocuments } from './documents.js';
 import { scanMembers } from './key-scan.js';
 import { STEP, STEP_COST, costOfRows } from './lua/script.js';
 import { COUNTS, DETACH, EMPTY_TRASH, HASTEN, type CountsReply } from './lua/upkeep.js';
@@ -15,8 +17,8 @@ export interface OutboxParts {
   claims: Claims;
   notices: Notices;
   onResync: Listeners;
-  /** Throws while a delivery might be sent by configuration that has been replaced. */
-  checkCurrent: () => void;
+  documents: Pick<RedisDocuments, 'isStale' | 'checkCurrent'>;
+  replicated?: Replicated;
   clock: Clock;
   logger: Logger;
 }
@@ -27,13 +29,22 @@ export function createOutbox({
   claims,
   notices,
   onResync,
-  checkCurrent,
+  documents,
+  replicated,
   clock,
   logger,
 }: OutboxParts): Outbox {
   /** The lanes whose drop has not reached Redis yet. An append to one must not pass it. */
   const detaching = new Map<string, Promise<unknown>>();
   let emptyingTrash: Promise<void> | undefined;
+
+  /** Duplicates wait too, since what they repeat may not be on the replicas yet. */
+  function appendDurably(append: Append): Promise<Appended> {
+    const isStale = append.revision !== undefined && session.link.isUp && documents.isStale;
+    if (isStale) return Promise.resolve({ stale: true });
+    if (!replicated || append.isOwn) return appendAfterDrops(append);
+    return replicated(() => appendAfterDrops(append));
+  }
 
   function appendAfterDrops(append: Append): Promise<Appended> {
     if (detaching.size === 0) return appender.append(append);
@@ -93,20 +104,20 @@ export function createOutbox({
   onResync.add(announceBacklogs);
 
   return {
-    append: (append) => session.inSteps(() => appendAfterDrops(append)),
+    append: (append) => session.inSteps(() => appendDurably(append)),
     async claim(lane, request) {
-      checkCurrent();
+      documents.checkCurrent();
       return claims.claim(lane, request);
     },
     async claimProbe(lane, ordered) {
-      checkCurrent();
+      documents.checkCurrent();
       return claims.claimProbe(lane, ordered);
     },
     settle: (lane, settlements) => claims.settle(lane, settlements),
 
     hasten: (lane) =>
       session.inSteps(async (step) => {
-        const now = clock.now();
+        const now = clock.steady();
         while (await step(HASTEN, [lane, now], STEP_COST / 4));
       }),
 

@@ -63,7 +63,8 @@ export class Session {
     args: readonly (string | number)[],
   ): Promise<Reply> {
     return this.link.send(async (client) => {
-      const words = [1, this.keys.meta, ...args, this.keys.notices, this.node];
+      const { declared, notices } = this.keys;
+      const words = [declared.length, ...declared, ...args, notices, this.node];
       // Sending the source the first time, and not after a refusal, keeps calls in their order.
       if (this.loaded.has(script.sha)) {
         try {

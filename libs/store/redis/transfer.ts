@@ -1,5 +1,7 @@
+import { Conflict } from '#core';
 import { loadInSteps, type BulkRecord } from '../backup/loading.js';
 import { storedBytesOf } from '../event-size.js';
+import type { Replicated } from '../ports/store.js';
 import type { Transfer } from '../ports/transfer.js';
 import type { FairAppender } from '../staging/appender.js';
 import { scanKeys } from './key-scan.js';
@@ -12,31 +14,47 @@ import { unload, type Ports } from './unloading.js';
 type Fields = (string | number)[];
 
 /** The keys that a load clears by other means, and those of the nodes. */
-const NOT_CLEARED = /^(meta|cells|nodes|node:.*|leases|jobs|bull:.*)$/s;
+const NOT_CLEARED = /^(meta|cells|nodes|node:.*|leases|jobs|marker:.*|bull:.*)$/s;
 
-export function createTransfer(session: Session, ports: Ports, appender: FairAppender): Transfer {
+/** Both ways fail after a reconnect: another server has other cursors, and may lack some writes. */
+export function createTransfer(
+  session: Session,
+  ports: Ports,
+  appender: FairAppender,
+  replicated: Replicated,
+): Transfer {
+  const { link } = session;
   return {
     async *read(idsSince) {
+      const { epoch } = link;
       await appender.finishAbandoned();
       yield* unload(session, ports, idsSince);
+      link.checkEpoch(epoch);
     },
-    load: (records) =>
-      loadInSteps(records, {
-        begin: () => begin(session),
+    load(records) {
+      const { epoch } = link;
+      return loadInSteps(records, {
+        begin: () => replicated(() => begin(session)),
         add: (batch) => add(session, batch),
         async finish({ revision, documents }) {
           const pairs = documents.flatMap((document) => [
             JSON.stringify([document.collection, document.id]),
             `${document.revision}=${document.value}`,
           ]);
-          await session.run(loading.FINISH_LOAD, [revision, ...pairs]);
+          // The replicas catch up first, while a restore that fails can still be run again.
+          await replicated(() => Promise.resolve());
+          link.checkEpoch(epoch);
+          await replicated(() => session.run(loading.FINISH_LOAD, [revision, ...pairs]));
         },
-      }),
+      });
+    },
   };
 }
 
 async function begin(session: Session): Promise<boolean> {
-  if (!(await session.run(loading.BEGIN_LOAD))) return false;
+  const begun = await session.run(loading.BEGIN_LOAD);
+  if (typeof begun === 'string') throw new Conflict(`the node ${begun} is running on it`);
+  if (!begun) return false;
   for await (const keys of scanKeys(session, '')) {
     const left = keys.filter((key) => !NOT_CLEARED.test(key)).map((key) => session.keys.base + key);
     await session.run(loading.CLEAR, left);

@@ -1,6 +1,7 @@
 import { unpackProgress } from '../event-text.js';
 import type { Store } from '../ports/store.js';
 import type { DeliveryRecord, StoreRecord, StoreRecords } from '../ports/transfer.js';
+import { readChanges } from './documents.js';
 import { scanKeys } from './key-scan.js';
 import { STEP, type Script } from './lua/script.js';
 import { LAST_SERIAL, WALK_EVENTS, WALK_HISTORY, WALK_LANE } from './lua/unloading.js';
@@ -8,7 +9,7 @@ import type { OwedRow, Walked } from './lua/unloading.js';
 import { eventOf, timeOf } from './records.js';
 import { slices, type Session } from './session.js';
 
-export type Ports = Pick<Store, 'documents' | 'outbox' | 'cells' | 'counters' | 'history'>;
+export type Ports = Pick<Store, 'outbox' | 'cells' | 'counters' | 'history'>;
 
 /** Reads the store in steps while nodes change it. Events accepted after the start are left out. */
 export async function* unload(session: Session, ports: Ports, idsSince: number): StoreRecords {
@@ -63,8 +64,8 @@ function deliveryOf(lane: string, row: OwedRow, start: number): DeliveryRecord[]
   ];
 }
 
-async function* values(session: Session, { documents, cells, counters }: Ports): StoreRecords {
-  const all = await documents.changesSince(0);
+async function* values(session: Session, { cells, counters }: Ports): StoreRecords {
+  const all = await session.inSteps((step) => readChanges(step, 0));
   yield [{ type: 'revision', revision: all.revision }];
   for (const some of slices(all.documents, STEP)) {
     yield some.flatMap(({ value, ...rest }) =>

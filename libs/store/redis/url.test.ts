@@ -24,7 +24,19 @@ test.each([
   expect(readRedisUrl(url).options).toMatchObject(options);
 });
 
+test('each host of a cluster is checked under its own name', () => {
+  expect(readRedisUrl('rediss+cluster://me:pw@a,10.0.0.1:7000')).toMatchObject({
+    kind: 'cluster',
+    options: { username: 'me', password: 'pw' },
+    endpoints: [
+      { host: 'a', port: 6379, tls: { servername: 'a' } },
+      { host: '10.0.0.1', port: 7000, tls: {} },
+    ],
+  });
+});
+
 test.each([
+  ['redis+cluster://:secret@a/2', 'only 0'],
   ['http://:secret@cache', 'must look like'],
   ['redis://:secret/x@cache', 'percent-encode'],
   ['redis://:secret%@cache', 'stray %'],

@@ -3,16 +3,20 @@ import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import type { RedisOptions } from 'ioredis';
 import { errorMessage } from '#core';
+import type { Endpoint } from './client.js';
 
 export interface RedisAddress {
+  kind: 'single' | 'sentinel' | 'cluster';
   options: RedisOptions;
+  /** The hosts of the URL. */
+  endpoints: [Endpoint, ...Endpoint[]];
   db: number;
   /** For messages. It holds no password. */
   label: string;
 }
 
 const FORM =
-  /^(rediss?)(\+sentinel)?:\/\/(?:([^/?#]*)@)?([^/?#@]+)(?:\/([^?#@]*))?(?:\?([^#]*))?$/i;
+  /^(rediss?)(?:\+(sentinel)|\+(cluster))?:\/\/(?:([^/?#]*)@)?([^/?#@]+)(?:\/([^?#@]*))?(?:\?([^#]*))?$/i;
 const HOST = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i;
 const TLS_PARAMETERS = ['ca', 'cert', 'key', 'servername'];
 const SENTINEL_PARAMETERS = ['sentinel_username', 'sentinel_password'];
@@ -26,11 +30,13 @@ export function readRedisUrl(url: string): RedisAddress {
   const parts = FORM.exec(url.trim());
   if (!parts) {
     throw malformed(
-      'must look like redis://[user:password@]host[:port][/db], rediss://... for TLS, or ' +
-        'redis+sentinel://host:port,host:port/master[/db]; percent-encode / ? # in a password',
+      'must look like redis://[user:password@]host[:port][/db], rediss://... for TLS, ' +
+        'redis+sentinel://host:port,host:port/master[/db] or ' +
+        'redis+cluster://host:port,host:port; percent-encode / ? # in a password',
     );
   }
-  const [, scheme = '', sentinel, credentials = '', hostList = '', path = '', search] = parts;
+  const [, scheme = '', sentinel, cluster, credentials = '', hostList = '', path = '', search] =
+    parts;
   const secure = scheme.length > 'redis'.length;
   // A plus sign in a password or a path is not a space.
   const query = new URLSearchParams(search?.replaceAll('+', '%2B'));
@@ -42,27 +48,46 @@ export function readRedisUrl(url: string): RedisAddress {
     );
   }
 
-  const hosts = hostList.split(',').map((host) => readHost(host, sentinel ? 26379 : 6379));
+  const [firstHost = '', ...otherHosts] = hostList.split(',');
+  const hostOf = (text: string): Endpoint => readHost(text, sentinel ? 26379 : 6379);
+  const [first, others] = [hostOf(firstHost), otherHosts.map(hostOf)];
   const segments = path.split('/').filter(Boolean).map(decode);
   const name = sentinel ? segments.shift() : undefined;
   if (sentinel && !name) throw malformed("must name Sentinel's master, as in host:26379/mymaster");
-  if (!sentinel && hosts.length > 1)
-    throw malformed('lists several hosts, which needs redis+sentinel://');
+  if (!sentinel && !cluster && others.length > 0)
+    throw malformed('lists several hosts, which needs redis+sentinel:// or redis+cluster://');
   if (!/^\d{0,5}$/.test(segments.join('/')))
     throw malformed('must end in a database number, if anything');
 
   const db = Number(segments[0] ?? 0);
+  if (cluster && db !== 0) throw malformed('names a database, but Redis Cluster has only 0');
   const [username, password] = splitCredentials(credentials);
-  const tls = secure ? readTls(query, sentinel ? undefined : hosts[0]?.host) : undefined;
-  const common = { db, username, password, tls };
-  if (!sentinel) return { db, label: hostList, options: { ...common, ...hosts[0] } };
+  const tls = secure ? readTls(query) : undefined;
+  const secured = ({ host, port }: Endpoint): Endpoint => ({
+    host,
+    port,
+    tls: tls && (isIP(host) ? tls : { servername: host, ...tls }),
+  });
+  const common = { db, username, password };
+  if (!sentinel) {
+    return {
+      kind: cluster ? 'cluster' : 'single',
+      db,
+      label: hostList,
+      endpoints: [secured(first), ...others.map(secured)],
+      options: { ...common, ...secured(first) },
+    };
+  }
   return {
+    kind: 'sentinel',
     db,
     label: `${hostList} (Sentinel master ${name})`,
+    endpoints: [first, ...others],
     options: {
       ...common,
+      tls,
       name,
-      sentinels: hosts,
+      sentinels: [first, ...others],
       sentinelUsername: query.get('sentinel_username') ?? undefined,
       sentinelPassword: query.get('sentinel_password') ?? undefined,
       sentinelTLS: tls,
@@ -71,7 +96,7 @@ export function readRedisUrl(url: string): RedisAddress {
   };
 }
 
-function readHost(text: string, defaultPort: number): { host: string; port: number } {
+function readHost(text: string, defaultPort: number): Endpoint {
   const [, address, name, digits] = HOST.exec(text) ?? [];
   const host = address ?? name;
   const port = Number(digits ?? defaultPort);
@@ -96,8 +121,8 @@ function decode(text: string): string {
   }
 }
 
-function readTls(query: URLSearchParams, host: string | undefined): ConnectionOptions {
-  const servername = query.get('servername') ?? (host && !isIP(host) ? host : undefined);
+function readTls(query: URLSearchParams): ConnectionOptions {
+  const servername = query.get('servername');
   const tls: ConnectionOptions = servername ? { servername } : {};
   for (const name of ['ca', 'cert', 'key'] as const) {
     const file = query.get(name);

@@ -40,7 +40,7 @@ export function createCells(session: Session, notices: Notices, onResync: Listen
 export function createCounters(session: Session, clock: Clock): Counters {
   const countOf = ([value, ttlMs]: CountReply): Count => ({
     value: Number(value),
-    ...(ttlMs >= 0 && { expiresAt: clock.now() + ttlMs }),
+    ...(ttlMs >= 0 && { expiresAt: clock.steady() + ttlMs }),
   });
   return {
     async add(key, amount, ttlMs) {

@@ -96,3 +96,21 @@ return { documents, cursor }
 `,
   ),
 );
+
+/** ARGV: the place. */
+export const HAS_DOCUMENT = urgent(
+  script<0 | 1>('reads', `return call('HEXISTS', base .. 'documents', ARGV[1])`),
+);
+
+/** Raises the revision past ARGV[1], and returns what it was. An empty store stays empty. */
+export const SKIP_REVISIONS = urgent(
+  script<number | null>(
+    'drains',
+    lua`
+local revision = tonumber(call('HGET', meta, 'revision'))
+if not revision then return false end
+if revision <= tonumber(ARGV[1]) then call('HSET', meta, 'revision', int(ARGV[1] + 1)) end
+return revision
+`,
+  ),
+);

@@ -3,6 +3,7 @@ import { ENDINGS, LETTERS } from './endings.js';
 import { CHUNKS } from './history.js';
 import { INDEXING } from './indexing.js';
 import { LANES, PARKING, ROWS } from './lanes.js';
+import { NODES } from './nodes.js';
 import { lua, script, type Part, type Script } from './script.js';
 
 const MARK = `'${UNFINISHED_LOAD}'`;
@@ -21,10 +22,16 @@ local function reserve(serial)
 end
 `;
 
-export const BEGIN_LOAD = script<1 | null>(
+/** Returns the name of a server that outlived the data, whose retention would sweep the load. */
+export const BEGIN_LOAD = script<1 | string | null>(
   'drains',
+  NODES,
   lua`
 if call('HEXISTS', meta, 'revision') == 1 then return false end
+for _, id in ipairs(call('ZRANGE', nodes, int(now), '+inf', 'BYSCORE')) do
+  local name, description = unpack(call('HMGET', nodeKey(id), 'name', 'description'))
+  if id ~= node and name and description ~= '' then return name end
+end
 call('HDEL', meta, 'eventBytes', 'historyBytes', 'historyPrefix', 'historyCursor')
 call('UNLINK', base .. 'cells', base .. 'cell-names', base .. 'staged')
 call('HSET', base .. 'cells', ${MARK}, '1=' .. node)

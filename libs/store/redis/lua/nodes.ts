@@ -14,11 +14,13 @@ local function doom(id)
   call('UNLINK', nodeKey(id))
 end
 
--- When no node at all was heard for a while, Redis itself may have been away.
+-- When no node at all was heard for a while, Redis itself may have been away. When its clock
+-- was set back, the deadlines lie too far ahead.
 local function forgiveSilence(timeout)
-  if now - (call('HGET', meta, 'heardAt') or now) > timeout / 2 then
+  local silence = now - (call('HGET', meta, 'heardAt') or now)
+  if silence > timeout / 2 or silence < 0 then
     for _, id in ipairs(call('ZRANGE', nodes, '(0', '+inf', 'BYSCORE')) do
-      call('ZADD', nodes, 'GT', int(now + timeout), id)
+      call('ZADD', nodes, silence < 0 and 'LT' or 'GT', int(now + timeout), id)
     end
   end
   call('HSET', meta, 'heardAt', int(now))
@@ -144,7 +146,7 @@ export const BEGIN_RUN = script<1 | null>(
   NODES,
   lua`
 call('HSETNX', base .. 'jobs', ARGV[1], int(now))
-if ARGV[2] ~= '0' and now - call('HGET', base .. 'jobs', ARGV[1]) < tonumber(ARGV[2]) then return false end
+if ARGV[2] ~= '0' and math.abs(now - call('HGET', base .. 'jobs', ARGV[1])) < tonumber(ARGV[2]) then return false end
 call('HSET', base .. 'jobs', ARGV[1], int(now))
 return true
 `,
