@@ -1,11 +1,13 @@
 import { connect, isIP } from 'node:net';
 import { connect as connectTls } from 'node:tls';
+import { dialOptions } from '../network/dial.js';
 import { secureContextOf } from '../tls.js';
 import type { Dial } from './link.js';
 
 const KEEP_ALIVE_MS = 30_000;
 
-export const dialStream: Dial = ({ transport, tls, ...target }, { onOpen, onEnd, onError }) => {
+export const dialStream: Dial = ({ transport, tls, ...place }, { onOpen, onEnd, onError }, timeoutMs) => {
+  const target = { ...place, ...dialOptions(timeoutMs) };
   const servername = isIP(target.host) ? undefined : target.host;
   const socket =
     transport === 'tls'
