@@ -1,5 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 import { atMost, errorMessage, systemClock } from '#core';
+import { raiseAddressTimeout } from './connect-default.js';
 import { greeting } from './greeting.js';
 import { readSettings, type SettingValues } from './settings.js';
 import { startServer, type RunningServer } from './start.js';
@@ -11,6 +12,7 @@ const FAILED_STOP_MS = 1000;
 export async function serve(values: SettingValues): Promise<void> {
   // On a large machine V8 lets the heap grow to four times what is live before it collects.
   setFlagsFromString('--heap-growing-percent=50');
+  raiseAddressTimeout();
   // Heard from the outset, so that a signal during the start also ends in a clean stop.
   const stopAsked = new Promise<void>((resolve) => {
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve());

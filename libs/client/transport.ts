@@ -2,6 +2,7 @@ import { isObject, readAnswer, type Answer } from './answer.js';
 import { EdrError } from './error.js';
 import { Listing, type ListOptions } from './listing.js';
 import { EdrSocket, type SocketOptions } from './live/socket.js';
+import { slowLinkFetch } from './slow-link.js';
 import type { JsonText, Revised } from './types.js';
 
 export interface ClientOptions {
@@ -83,7 +84,7 @@ export class Transport {
       throw new EdrError('the API key holds a character that no key has; copy it again');
     }
     this.timeoutMs = options.timeoutMs ?? 30_000;
-    this.fetch = options.fetch ?? ((input, init) => fetch(input, init));
+    this.fetch = options.fetch ?? slowLinkFetch();
   }
 
   async request<T>(method: Method, route: string, call: Call = {}): Promise<Answer<T>> {

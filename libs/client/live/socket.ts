@@ -1,5 +1,6 @@
 import { isObject, parseObject } from '../answer.js';
 import { EdrError } from '../error.js';
+import { NODE_ADDRESS_TIMEOUT_MS, isNode, slowLinkDispatcher } from '../slow-link.js';
 import type { JsonObject, JsonText } from '../types.js';
 
 export interface SocketOptions {
@@ -29,7 +30,7 @@ interface Wire {
   ): void;
 }
 
-type WireClass = new (url: string) => Wire;
+type WireClass = new (url: string, options?: object) => Wire;
 
 /** Only a ping shows that the network has dropped a quiet connection. */
 const PING_EVERY_MS = 30_000;
@@ -57,11 +58,23 @@ export class EdrSocket {
 
   static async open(target: SocketTarget, options: SocketOptions = {}): Promise<EdrSocket> {
     const WebSocket = await wireClass();
-    options.signal?.throwIfAborted();
-    const wire = new WebSocket(`${target.url.replace(/^http/, 'ws')}/v2/socket`);
-    const socket = new EdrSocket(wire, target, options);
-    await socket.opened;
-    return socket;
+    const url = `${target.url.replace(/^http/, 'ws')}/v2/socket`;
+    const openWith = async (...init: [object?]): Promise<EdrSocket> => {
+      options.signal?.throwIfAborted();
+      const socket = new EdrSocket(new WebSocket(url, ...init), target, options);
+      await socket.opened;
+      return socket;
+    };
+    const startedAt = performance.now();
+    try {
+      return await openWith();
+    } catch (error) {
+      // A WebSocket does not say why it failed, so its timing has to tell of a dropped address.
+      const isLost = error instanceof EdrError && error.cause !== undefined;
+      const isSlow = performance.now() - startedAt >= NODE_ADDRESS_TIMEOUT_MS - 1;
+      if (!isLost || !isSlow || !isNode()) throw error;
+      return openWith({ dispatcher: await slowLinkDispatcher() });
+    }
   }
 
   private constructor(
