@@ -36,9 +36,16 @@ const WORDS: Record<string, string> = {
   url: 'URL',
 };
 
+/** For whole keys only: inside a longer key these words mean something else. */
+const LABELS: Record<string, string> = {
+  auth: 'Client authentication',
+  params: 'Extra parameters',
+};
+
 export function labelOf(key: string): string {
   const [, name = key, unit] = /^(.+?)(?:_(per_s|ms|s))?$/.exec(key) ?? [];
   const words =
+    LABELS[name] ??
     WORDS[name] ??
     name
       .split('_')

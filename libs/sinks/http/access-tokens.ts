@@ -12,7 +12,7 @@ const ASSUMED_LIFE_MS = 3_600_000;
 const HEADER_SAFE = /^[!-~]+$/;
 /** Only these words of a refusal are repeated: any others might echo the secret. */
 const ERROR_CODE =
-  /^(invalid_(request|client|grant|scope)|unauthorized_client|unsupported_grant_type)$/;
+  /^(invalid_(request|client|grant|scope|target)|access_denied|unauthorized_client|unsupported_grant_type)$/;
 
 /** The OAuth2 access token of one sink, fetched when there is none that is good for a while yet. */
 export class AccessTokens {
@@ -28,7 +28,7 @@ export class AccessTokens {
   /** Attempts share one fetch, which lasts no longer than the attempt that began it. */
   get(deadline: Deadline): Promise<string> {
     const { token, fetching } = this;
-    if (token && this.clock.now() < token.renewAt) return Promise.resolve(token.value);
+    if (token && this.clock.steady() < token.renewAt) return Promise.resolve(token.value);
     if (!fetching) {
       return (this.fetching = this.fetch(deadline).finally(() => (this.fetching = undefined)));
     }
@@ -52,7 +52,7 @@ export class AccessTokens {
   }
 
   private async fetch(deadline: Deadline): Promise<string> {
-    const askedAt = this.clock.now();
+    const askedAt = this.clock.steady();
     try {
       const request = { ...this.request, answerBytes: ANSWER_BYTES };
       const { value, lifeMs } = readGrant(await this.transport.send(request, deadline));

@@ -7,13 +7,13 @@ import { manualDeadline, openSink, refusedPaths, sendOne } from './driver.js';
 const CLIENT = { client_id: 'my:app', client_secret: 'hunter 2+', scope: 'read write' };
 const DELIVERED = { result: 'delivered' };
 
-async function setUp(grant: object = { token_type: 'Bearer', expires_in: 300 }) {
+async function setUp(grant: object = { token_type: 'Bearer', expires_in: 300 }, options = {}) {
   const clock = new FakeClock();
   const receiver = await startReceiver();
   const issuer = await startReceiver((_, response) => {
     response.end(JSON.stringify({ access_token: `token-${issuer.requests.length}`, ...grant }));
   });
-  const oauth2 = { token_url: `${issuer.url}/token?v=2`, ...CLIENT };
+  const oauth2 = { token_url: `${issuer.url}/token?v=2`, ...CLIENT, ...options };
   const sink = openSink('http', { url: receiver.url, oauth2 }, { clock });
   const tokensSeen = () => receiver.requests.map(({ headers }) => headers.authorization);
   return { clock, receiver, issuer, sink, tokensSeen };
@@ -31,6 +31,20 @@ test('concurrent attempts share one token request', async () => {
       headers: { authorization: `Basic ${btoa('my%3Aapp:hunter+2%2B')}` },
     },
   ]);
+});
+
+test('audience, params and a login in the body reach the token server as written', async () => {
+  const options = { audience: 'https://api.test/?a&b', params: { 'a=b': 'é &c' }, auth: 'body' };
+  const { issuer, sink } = await setUp(undefined, options);
+  expect(await sendOne(sink)).toMatchObject(DELIVERED);
+  const [{ text, headers }] = issuer.requests;
+  expect(Object.fromEntries(new URLSearchParams(text))).toEqual({
+    grant_type: 'client_credentials',
+    audience: options.audience,
+    ...options.params,
+    ...CLIENT,
+  });
+  expect(headers).not.toHaveProperty('authorization');
 });
 
 test.each([
@@ -107,6 +121,11 @@ test.each([
   ['oauth2.token_url', {}, { token_url: 'token' }],
   ['oauth2.token_url', {}, { token_url: 'http://a:b@127.0.0.1:1/' }],
   ['oauth2.client_secret', {}, { client_secret: undefined }],
+  ['oauth2.auth', {}, { auth: 'header' }],
+  ['oauth2.params', {}, { params: { '': 'a' } }],
+  ['oauth2.params.scope', {}, { params: { scope: 'a' } }],
+  ['oauth2.params.grant_type', {}, { params: { grant_type: 'password' } }],
+  ['oauth2.params.client_secret', {}, { params: { client_secret: 'a' } }],
   ['headers.Authorization', { headers: { Authorization: 'Bearer x' } }, {}],
   ['url', { url: 'http://a:b@127.0.0.1:1/' }, {}],
 ])('options are refused at %s for %j %j', (path, options, changes) => {
