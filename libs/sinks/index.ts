@@ -4,6 +4,7 @@ export { AMQP_APP_ID, INSTALLATION_HEADER } from './amqp/message.js';
 export { readTls, type TlsOptions, type TlsSettings } from './tls.js';
 export { readUrl } from './url.js';
 export { filePathOf } from './file/location.js';
+export { readProxy } from './http/proxy.js';
 export { generateSecret, publicKeyOf, type SignatureKind } from './http/secrets.js';
 export { verifySignature, type Verdict } from './http/signing.js';
 export { configureWebhook, webhookRequestSchema, type WebhookUsage } from './http/webhook.js';

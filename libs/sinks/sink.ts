@@ -26,6 +26,8 @@ export interface Failed extends Answer {
   gone?: boolean;
   /** This node lacked file descriptors or memory, which says nothing about the other side. */
   isLocal?: boolean;
+  /** One member of the batch, or its size, may be the cause: when to send it again in halves. */
+  split?: 'now' | 'after_retries';
 }
 
 /** This event can never go there, which says nothing about the destination's health. */
@@ -50,6 +52,8 @@ export interface Deadline {
    * one. The engine has stopped waiting by then: the sink only frees what the attempt holds.
    */
   onExpiry(abandon: () => void): void;
+  /** `abandon` may set it, to name in the attempt's reason what the time was spent on. */
+  waitingFor?: string;
 }
 
 /** The code that writes to one output. It connects when first used. */
@@ -118,6 +122,18 @@ export interface Output {
   open(limits: SinkLimits): Sink;
 }
 
+/** The operator's proxy for HTTP deliveries and token requests. */
+export interface OutboundProxy {
+  /** Its scheme, host and port, which are safe to show. */
+  name: string;
+  url: URL;
+  /** The value of `Proxy-Authorization`. */
+  authorization?: string;
+  /** It resolves and checks tenants' names itself. */
+  resolves: boolean;
+  isBypassed(url: URL): boolean;
+}
+
 /** What sinks know of this installation. */
 export interface SinkEnvironment {
   clock: Clock;
@@ -133,6 +149,7 @@ export interface SinkEnvironment {
   allowNetworks?: readonly string[];
   /** Rations the name lookups of tenants. */
   lookups?: NameLookups;
+  proxy?: OutboundProxy;
   /** Sent as `User-Agent`. */
   userAgent: string;
   /** In place of the process's own streams. */

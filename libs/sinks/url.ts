@@ -21,3 +21,13 @@ export function credentialsOf(url: URL): { username: string; password: string } 
   if (!url.username && !url.password) return undefined;
   return { username: unescape(url.username), password: unescape(url.password) };
 }
+
+/** As a socket takes it: an IPv6 address has no brackets. */
+export function hostOf({ hostname }: URL): string {
+  return hostname.replace(/^\[(.*)\]$/, '$1');
+}
+
+/** Of an http or https URL. */
+export function portOf({ port, protocol }: URL): number {
+  return Number(port || (protocol === 'https:' ? 443 : 80));
+}

@@ -39,6 +39,7 @@ export const PROGRAMS = {
     debianPackage: 'syslog-ng-core',
     service: 'syslog-ng',
   },
+  tinyproxy: { command: 'tinyproxy', debianPackage: 'tinyproxy-bin' },
   promtool: { command: 'promtool', debianPackage: 'prometheus', service: 'prometheus' },
   chromium: { command: 'chromium', debianPackage: 'chromium' },
   openssl: { command: 'openssl', debianPackage: 'openssl' },

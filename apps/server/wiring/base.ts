@@ -3,7 +3,7 @@ import { openConfiguration, usesKazooBroker, type Configuration } from '#config'
 import type { Clock, Logger, NodeResources } from '#core';
 import type { Announce } from '#delivery';
 import manifest from '#package' with { type: 'json' };
-import { NameLookups, sinkTypes, type SinkEnvironment } from '#sinks';
+import { NameLookups, readProxy, sinkTypes, type SinkEnvironment } from '#sinks';
 import { installationIdOf } from '#sources';
 import { Replica, Sealer, type Store } from '#store';
 import type { RuntimeSettings } from '../settings.js';
@@ -33,6 +33,7 @@ export async function openBase(
 ): Promise<Base> {
   const { store, announce, clock, logger } = parts;
   const { node, zone, dataDir, fileRoots, amqpUrl, allowNetworks } = given;
+  const proxy = given.proxy && readProxy(given.proxy);
   const replica = await Replica.load(store.documents, new Sealer(given.secretKey), logger);
   const accounts = await Accounts.open({ replica, clock, announce, masterKey: given.apiKey });
   const environment: Base['environment'] = {
@@ -42,6 +43,7 @@ export async function openBase(
     fileRoots,
     amqpUrl,
     allowNetworks,
+    proxy,
     lookups: new NameLookups(clock),
     userAgent: `edr-relay/${manifest.version}`,
     installationId: installationIdOf(accounts.masterId),

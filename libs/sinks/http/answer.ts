@@ -16,10 +16,14 @@ export function isSuccess(statusCode: number): boolean {
   return statusCode >= 200 && statusCode < 300;
 }
 
+export function describeStatus(statusCode: number): string {
+  return `HTTP ${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trimEnd();
+}
+
 export function outcomeOf({ statusCode, retryAfter, body }: HttpAnswer, now: number): Outcome {
   if (isSuccess(statusCode)) return { result: 'delivered', statusCode };
 
-  const status = `HTTP ${statusCode} ${STATUS_CODES[statusCode] ?? ''}`.trimEnd();
+  const status = describeStatus(statusCode);
   const isRedirect = statusCode >= 300 && statusCode < 400;
   const reason = isRedirect ? `${status}; redirects are not followed` : status;
   const outcome: Failed = { result: 'failed', reason, statusCode };

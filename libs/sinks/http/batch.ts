@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { InvalidData, isRecord, type EdrEvent } from '#core';
 import schema from '#schemas/sinks/http.json' with { type: 'json' };
+import type { Failed, Outcome } from '../sink.js';
 
 export interface BatchOptions {
   max_events?: number;
@@ -29,6 +30,26 @@ export interface Batching {
 }
 
 const defaults = schema.properties.batch.properties;
+
+/**
+ * The first three reject the content, so the same request would fail again. The others may come
+ * from one member or from the receiver's state, and retries under the same id are tried first.
+ */
+const SPLITS: Record<number, Failed['split']> = {
+  400: 'now',
+  413: 'now',
+  422: 'now',
+  403: 'after_retries',
+  409: 'after_retries',
+  500: 'after_retries',
+};
+
+/** The outcome that the members of a batch share. */
+export function batchOutcome(outcome: Outcome): Outcome {
+  if (outcome.result !== 'failed') return outcome;
+  const split = SPLITS[outcome.statusCode ?? 0];
+  return split ? { ...outcome, split } : outcome;
+}
 
 export function isJsonType(contentType: string): boolean {
   return /^application\/([\w.-]+\+)?json\b/.test(contentType);

@@ -4,6 +4,7 @@ import { ABANDONED } from '../outcomes.js';
 import { KEPT_BODY_BYTES, isSuccess, type HttpAnswer } from './answer.js';
 import type { Connection } from './connection.js';
 import type { HttpRequest } from './request.js';
+import type { StatusListener } from './status-reader.js';
 
 /** Up to these limits a body is read to its end, which saves the connection for the next request. */
 const BODY_WAIT_MS = 1000;
@@ -23,8 +24,8 @@ export interface Connections {
   mayDrain(connection: Connection): boolean;
 }
 
-/** One request and its answer. Once the status is known it stands, whatever the body does. */
-export class Exchange implements Dispatcher.DispatchHandler {
+/** One request and its answer. Once the status is known it stands, whatever follows it. */
+export class Exchange implements Dispatcher.DispatchHandler, StatusListener {
   private connection?: Connection;
   private answer?: HttpAnswer;
   private kept?: Buffer[];
@@ -39,6 +40,10 @@ export class Exchange implements Dispatcher.DispatchHandler {
     private readonly reject: (error: Error) => void,
   ) {}
 
+  get isDialling(): boolean {
+    return this.connection?.isDialling === true;
+  }
+
   start(connection = this.connections.take()): void {
     this.connection = connection;
     connection.dispatch(this.request, this);
@@ -48,18 +53,27 @@ export class Exchange implements Dispatcher.DispatchHandler {
     this.cut(new Error(ABANDONED));
   }
 
-  onConnect(): void {}
+  /** undici is about to write the request. */
+  onConnect(): void {
+    this.connection?.statusReader.expect(this);
+  }
+
+  onStatus(statusCode: number): void {
+    if (this.answer) return;
+    const answer = (this.answer = { statusCode });
+    const needsBody = this.request.answerBytes !== undefined;
+    if (needsBody || !isSuccess(statusCode)) this.kept = [];
+    // Most responses arrive in one piece, and have been parsed to their end by then.
+    if (!needsBody) void NOW.then(() => this.awaitBody(answer));
+  }
 
   /** undici's older form of handler, which unlike the newer does not parse every header. */
   onHeaders(statusCode: number, rawHeaders: Buffer[]): boolean {
     if (statusCode < 200) return true;
-    const headers = isSuccess(statusCode) ? undefined : util.parseHeaders(rawHeaders);
-    const answer = { statusCode, retryAfter: headers?.['retry-after']?.toString() };
-    this.answer = answer;
-    const needsBody = this.request.answerBytes !== undefined;
-    if (needsBody || !isSuccess(statusCode)) this.kept = [];
-    // Most bodies arrive with their headers, and have ended by then.
-    if (!needsBody) void NOW.then(() => this.awaitBody(answer));
+    this.onStatus(statusCode);
+    if (this.answer && !isSuccess(statusCode)) {
+      this.answer.retryAfter = util.parseHeaders(rawHeaders)['retry-after']?.toString();
+    }
     return true;
   }
 

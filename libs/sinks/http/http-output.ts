@@ -1,7 +1,6 @@
 import { InvalidData, within } from '#core';
 import type { Formatter } from '#formatters';
 import { LazySink } from '../lazy-sink.js';
-import { guardUrl } from '../network/guard.js';
 import { lazyImport } from '../shortage.js';
 import type { Output, SinkEnvironment, Usage } from '../sink.js';
 import { readTls, type TlsOptions } from '../tls.js';
@@ -9,6 +8,7 @@ import { credentialsOf } from '../url.js';
 import { readBatch, type BatchOptions } from './batch.js';
 import { readHeaders } from './headers.js';
 import { TOKEN_URL_PATH, readOAuth2, type OAuth2Options } from './oauth2.js';
+import { routeTo } from './proxy.js';
 import { requestBuilder, type RequestSettings } from './request.js';
 import { generateSecret, readSecret, type SignatureKind } from './secrets.js';
 import { signer } from './signing.js';
@@ -47,7 +47,7 @@ export function httpOutput(
 ): Output {
   const { url, urlPath, method, formatter, headersFor, managedHeaders = [] } = endpoint;
   const { clock, userAgent } = environment;
-  const lookup = guardUrl(url, urlPath, environment, usage);
+  const route = routeTo(url, urlPath, environment, usage);
   const tls = within('tls', () => readTls(options.tls));
   const headers = readHeaders(options.headers, [
     ...managedHeaders,
@@ -60,7 +60,10 @@ export function httpOutput(
   const grant = options.oauth2 && readOAuth2(options.oauth2, userAgent);
   const tokenSource = grant && {
     ...grant,
-    lookup: guardUrl(grant.url, TOKEN_URL_PATH, environment, usage),
+    route: routeTo(grant.url, TOKEN_URL_PATH, environment, usage),
+    // A private receiver often has a public token server. One context that trusted both would
+    // have to parse all the usual authorities again, and would miss NODE_EXTRA_CA_CERTS.
+    tls: tls.ca === undefined ? [tls] : [tls, { ...tls, ca: undefined }],
   };
   const batching =
     options.batch && readBatch(options.batch, formatter.contentType, options.formatter);
@@ -75,7 +78,8 @@ export function httpOutput(
     userAgent,
     sign: signer(key, usage.retiring),
   });
-  const settings = { url, lookup, tls, clock, formatter, buildRequest, batching, tokenSource };
+  const target = { url, route, tls: [tls] };
+  const settings = { ...target, clock, formatter, buildRequest, batching, tokenSource };
 
   return {
     traits: {
@@ -86,7 +90,7 @@ export function httpOutput(
       formatter,
       connections: {
         isShared: false,
-        isSecure: url.protocol === 'https:',
+        isSecure: url.protocol === 'https:' || route.proxy?.url.protocol === 'https:',
         hasAuxiliary: grant !== undefined,
       },
     },

@@ -4,9 +4,10 @@ import { failedWith, formatOrReject } from '../outcomes.js';
 import type { Deadline, Outcome, Sink } from '../sink.js';
 import { AccessTokens } from './access-tokens.js';
 import { describeFailure, outcomeOf, type HttpAnswer } from './answer.js';
-import type { Batching, Member, Parcel } from './batch.js';
+import { batchOutcome, type Batching, type Member, type Parcel } from './batch.js';
+import type { Target } from './dialer.js';
 import type { HttpRequest, RequestBuilder } from './request.js';
-import { Transport, type Target, type TransportSettings } from './transport.js';
+import { Transport, type TransportSettings } from './transport.js';
 
 const UNAUTHORIZED = 401;
 
@@ -89,7 +90,8 @@ export class HttpSink implements Sink {
 
     let shared: Outcome;
     try {
-      shared = outcomeOf(await this.request(batching.pack(members), deadline), this.clock.now());
+      const answer = await this.request(batching.pack(members), deadline);
+      shared = batchOutcome(outcomeOf(answer, this.clock.now()));
     } catch (error) {
       shared = failedWith(error, describeFailure(error));
     }

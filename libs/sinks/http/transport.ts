@@ -1,23 +1,14 @@
-import type { LookupFunction } from 'node:net';
-import { buildConnector } from 'undici';
 import type { Clock } from '#core';
 import type { Deadline, SinkLimits } from '../sink.js';
-import { secureContextOf, type TlsSettings } from '../tls.js';
 import type { HttpAnswer } from './answer.js';
 import { Connection } from './connection.js';
+import { Dialer, type Target } from './dialer.js';
 import { Exchange, type Connections } from './exchange.js';
 import type { HttpRequest } from './request.js';
 
 const MOST_DRAINING = 64;
 
-export interface Target {
-  url: URL;
-  /** The network guard, if it applies. */
-  lookup: LookupFunction | undefined;
-}
-
 export interface TransportSettings extends Target, SinkLimits {
-  tls: TlsSettings;
   clock: Clock;
 }
 
@@ -31,20 +22,13 @@ export class Transport implements Connections {
   /** A stack, so that a few sockets stay warm and the rest time out. */
   private readonly idle: Connection[] = [];
   private readonly draining = new Set<Connection>();
-  private readonly connector: buildConnector.connector;
+  private readonly dialer: Dialer;
   /** How many connections the engine has allowed for draining. */
   private drainRoom = 0;
   private isClosed = false;
 
   constructor(private readonly settings: TransportSettings) {
-    const { url, lookup, tls } = settings;
-    this.connector = buildConnector({
-      // Its own timer is coarse, and may ring a second late. `Connection` keeps the time.
-      timeout: 0,
-      lookup,
-      rejectUnauthorized: tls.rejectUnauthorized,
-      secureContext: url.protocol === 'https:' ? secureContextOf(tls) : undefined,
-    });
+    this.dialer = new Dialer(settings, settings.clock);
   }
 
   /** Rejects if no status came back. */
@@ -53,12 +37,17 @@ export class Transport implements Connections {
       if (this.isClosed) throw new Error('the backend is closed');
       const exchange = new Exchange(request, this, this.settings.clock, resolve, reject);
       exchange.start();
-      deadline.onExpiry(() => exchange.abandon());
+      deadline.onExpiry(() => {
+        const { via } = this.dialer;
+        if (via && exchange.isDialling) deadline.waitingFor = `a connection${via}`;
+        exchange.abandon();
+      });
     });
   }
 
   mustConnect(): boolean {
-    return this.idle.at(-1)?.isOpen !== true;
+    const next = this.idle.at(-1);
+    return next?.isOpen !== true || next.isExpired;
   }
 
   closeIdle(keep: number): void {
@@ -69,11 +58,14 @@ export class Transport implements Connections {
   }
 
   take(): Connection {
-    return this.idle.pop() ?? this.dial();
+    const connection = this.idle.pop();
+    if (connection?.isExpired === false) return connection;
+    if (connection) this.discard(connection);
+    return this.dial();
   }
 
   dial(): Connection {
-    const connection = new Connection(this.settings.url.origin, this.connector, this.settings);
+    const connection = new Connection(this.settings.url.origin, this.dialer, this.settings);
     this.all.add(connection);
     return connection;
   }

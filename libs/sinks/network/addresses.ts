@@ -32,6 +32,12 @@ export function mayReach(text: string, allowed: readonly Network[] = []): boolea
   return isPublic(address) || allowed.some((range) => lies(address, range) || lies(given, range));
 }
 
+/** Whether the host is an address in the range. A name is in none. */
+export function isWithin(host: string, range: Network): boolean {
+  const address = readAddress(host);
+  return address !== undefined && lies(address, range);
+}
+
 function readAddress(text: string): Address | undefined {
   const bare = text.replace(/^\[(.*)\]$/, '$1').replace(/\.$/, '');
   return ipaddr.isValid(bare) ? ipaddr.parse(bare) : undefined;

@@ -81,7 +81,7 @@ export class NameLookups {
     reject: (error: Error) => void,
   ): () => boolean {
     const { answer } = this.memories.get(key) ?? {};
-    const recent = answer && this.clock.now() - answer.at < ANSWER_KEPT_MS ? answer : undefined;
+    const recent = answer && this.clock.steady() - answer.at < ANSWER_KEPT_MS ? answer : undefined;
     let isOpen = true;
     const cancel = this.clock.after(recent ? SLOW_MS : LONGEST_WAIT_MS, () => {
       isOpen = false;
@@ -95,7 +95,7 @@ export class NameLookups {
   }
 
   private async lookUp({ name, options, key }: Question): Promise<LookupAddress[]> {
-    const at = this.clock.now();
+    const at = this.clock.steady();
     let answer: Memory['answer'];
     try {
       const addresses = await new Promise<LookupAddress[]>((resolve, reject) =>
@@ -104,7 +104,7 @@ export class NameLookups {
       answer = { addresses, at };
       return addresses;
     } finally {
-      this.remember(key, { wasSlow: this.clock.now() - at > SLOW_MS, answer });
+      this.remember(key, { wasSlow: this.clock.steady() - at > SLOW_MS, answer });
     }
   }
 
