@@ -54,10 +54,10 @@ test('an endless answer of 200 is one delivery, and is not read to its end', asy
   expect(receiver.requests).toHaveLength(1);
 });
 
-test('an answer that drips a byte at a time ends at the deadline', async () => {
+test('interim responses that drip a byte at a time end at the deadline', async () => {
   let hungUp = false;
   const drip = (_, { socket }) => {
-    socket.write('HTTP/1.1 200 OK\r\nX-Slow: ');
+    socket.write('HTTP/1.1 103 Early Hints\r\nX-Slow: ');
     const timer = setInterval(() => socket.write('z'), 200);
     socket.on('close', () => {
       clearInterval(timer);
@@ -159,4 +159,66 @@ test('the attempt after a change of URL and secret uses the new ones', async () 
   const [{ text, headers }] = await next.waitForAccepted(1);
   expect(new Webhook(secret).verify(text, headers)).toMatchObject({ body: { n: 0 } });
   expect(held).toHaveLength(1);
+});
+
+describe('a batch', () => {
+  const membersOf = ({ text }) => JSON.parse(text).map(({ body }) => body.n);
+  const idOf = ({ headers }) => headers['webhook-id'];
+
+  async function sendBatch(name, respond, events, delivery) {
+    const receiver = await startReceiver(respond);
+    const batch = { max_events: events.length, max_wait_ms: 60_000 };
+    await relay.register(httpBackend(name, receiver.url, delivery, { batch }));
+    await relay.publish(events);
+    return receiver;
+  }
+
+  test('that is too large is split until only an event that is too large alone fails', async () => {
+    const events = range(100).map((n) => ({
+      app_name: 'large',
+      body: { n, text: 'x'.repeat(n === 70 ? 110_000 : 1000) },
+    }));
+    const respond = ({ text }) => (text.length > 100 * 1024 ? 413 : 200);
+    const receiver = await sendBatch('large', respond, events, { retry_schedule_ms: [] });
+    await statusBecomes(relay, 'large', { state: 'active', delivered: 99, dead: 1 });
+    expect(sorted(receiver.accepted().flatMap(membersOf))).toEqual(range(100).toSpliced(70, 1));
+    expect(new Set(receiver.requests.map(idOf)).size).toBe(receiver.requests.length);
+    const failures = await relay.ok('GET', '/v2/backends/large/attempts?result=failure');
+    expect(failures.at(-1).reason).toMatch(/^HTTP 413 .*the batch of 100 events was split$/);
+  });
+
+  test('keeps its order when split, and a half keeps its id when retried', async () => {
+    const seen = new Set();
+    const respond = (request) => {
+      if (membersOf(request).length > 6) return 413;
+      return seen.size < seen.add(idOf(request)).size ? 503 : 200;
+    };
+    const delivery = { retry_schedule_ms: [0], ordered: true };
+    const receiver = await sendBatch('halves', respond, numbered('halves', 24), delivery);
+    await statusBecomes(relay, 'halves', { delivered: 24 });
+    expect(receiver.accepted().flatMap(membersOf)).toEqual(range(24));
+    const withStatus = (code) => receiver.requests.filter(({ status }) => status === code);
+    expect(withStatus(200).map(idOf)).toEqual(withStatus(503).map(idOf));
+  });
+
+  test.each([
+    [400, 1],
+    [422, 1],
+    [500, 3],
+  ])('with one event that gets %i is tried %i times, and loses only that', async (code, tries) => {
+    const name = `bad${code}`;
+    const respond = (request) => (membersOf(request).includes(5) ? code : 200);
+    const delivery = { retry_schedule_ms: [0, 0] };
+    const receiver = await sendBatch(name, respond, numbered(name, 8), delivery);
+    await statusBecomes(relay, name, { state: 'active', delivered: 7, dead: 1 });
+    expect(sorted(receiver.accepted().flatMap(membersOf))).toEqual(range(8).toSpliced(5, 1));
+    expect(receiver.requests.filter((each) => membersOf(each).length === 8)).toHaveLength(tries);
+  });
+
+  test('is not split for an outage', async () => {
+    const delivery = { retry_schedule_ms: [0] };
+    const receiver = await sendBatch('outage', () => 503, numbered('outage', 8), delivery);
+    await statusBecomes(relay, 'outage', { dead: 8 });
+    expect(receiver.requests).toHaveLength(2);
+  });
 });

@@ -63,14 +63,17 @@ export class Judge {
 
     if (succeeded) this.noteSuccess(attempt.endedAt);
     const [first] = failures;
-    if (first) {
+    const isSplit = first !== undefined && mustSplit(attempt, failures);
+    if (isSplit) {
+      this.split(attempt, failures);
+    } else if (first) {
       // One member stands for the attempt, so that a single large batch can still disable.
       const witness = ordered
         ? first
         : failures.find(([{ progress }]) => !succeeded && this.mayCount(progress));
       const isCounted = this.noteFailure(attempt, first[1], witness !== undefined);
       const stretch = 1 + Math.random() * MAX_JITTER;
-      const batch = isOneRequest ? sortableId(attempt.endedAt) : undefined;
+      const batch = isOneRequest ? sortableId(attempt.time) : undefined;
       const mostTries = Math.max(...failures.map(([{ progress }]) => progress.tries));
       for (const failure of failures) {
         const counted = isCounted && (isOneRequest || failure === witness);
@@ -83,10 +86,31 @@ export class Judge {
       succeeded,
       failed: first !== undefined,
       shortage,
-      failures: failures.length,
+      failures: isSplit ? 0 : failures.length,
       rejections,
       deaths: rejections + exhausted,
     };
+  }
+
+  /**
+   * The halves go through the store, so each keeps its members, and with them its id, across
+   * retries and crashes. Neither health nor retries are charged until a member fails alone.
+   */
+  private split(attempt: EndedAttempt, failures: readonly [Delivery, Failed][]): void {
+    const middle = Math.ceil(failures.length / 2);
+    for (const half of [failures.slice(0, middle), failures.slice(middle)]) {
+      const batch = sortableId(attempt.time);
+      for (const [{ id, progress: before }, { reason }] of half) {
+        const progress = { ...before, batch, lastError: reason };
+        this.ledger.settle({ as: 'retry', id, progress, dueAt: attempt.endedAt });
+      }
+    }
+    // An entry for each member at each split would push real failures out of the history.
+    for (const [delivery, outcome] of failures.slice(0, 1)) {
+      const reason = `${outcome.reason}; the batch of ${failures.length} events was split`;
+      const left = attempt.policy.retry_schedule_ms.length - delivery.progress.tries + 1;
+      this.record(attempt, delivery, { ...outcome, reason }, Math.max(1, left));
+    }
   }
 
   /** A delivery that keeps failing while others succeed says nothing about the destination. */
@@ -154,4 +178,14 @@ export class Judge {
     const tries = { made: delivery.progress.tries + 1, left };
     this.ledger.record(encodeAttempt(delivery.event, outcome, attempt, tries));
   }
+}
+
+function mustSplit(
+  { policy, isProbe }: EndedAttempt,
+  failures: readonly [Delivery, Failed][],
+): boolean {
+  const split = failures.length > 1 ? failures[0]?.[1].split : undefined;
+  if (split !== 'after_retries') return split === 'now';
+  const retries = policy.retry_schedule_ms.length;
+  return !isProbe && failures.some(([{ progress }]) => progress.tries >= retries);
 }

@@ -14,6 +14,7 @@ export interface EndedAttempt extends AttemptTiming {
 
 export interface Verdict {
   succeeded: boolean;
+  /** Also if the batch was split, which adds no `failures`. */
   failed: boolean;
   /** Why deliveries were given back untried, if this node lacked descriptors or memory. */
   shortage?: string;
