@@ -12,6 +12,16 @@ const LOOPBACK_ONLY = '-kernel inet_dist_use_interface {127,0,0,1}';
 // Idle schedulers spin by default, which takes the processor from the tests.
 const ERLANG_FLAGS = `+S 2:2 +sbwt none +sbwtdcpu none +sbwtdio none ${LOOPBACK_ONLY}`;
 
+const PASSWORD = 'secret';
+
+/** Regular expressions. An absent one permits nothing. */
+interface Permissions {
+  configure?: string;
+  write?: string;
+  read?: string;
+  topic?: { exchange: string; write: string };
+}
+
 interface Runner {
   start(): Promise<void>;
   stop(): Promise<void>;
@@ -71,6 +81,37 @@ export class Broker {
   /** Runs `rabbitmqctl`. */
   control(...args: string[]): Promise<string> {
     return this.runner.control(args);
+  }
+
+  /** Sets keys of the `rabbit` application, which channels read when they open. */
+  async configure(settings: Record<string, number>): Promise<void> {
+    const calls = Object.entries(settings).map(
+      ([key, value]) => `application:set_env(rabbit, ${key}, ${value})`,
+    );
+    await this.control('eval', `${calls.join(', ')}.`);
+  }
+
+  /** Adds users or changes their permissions, all in one run of `rabbitmqctl`, which is slow. */
+  async permit(users: Record<string, Permissions>): Promise<void> {
+    const call = (name: string, ...args: string[]): string => {
+      const binaries = [...args, 'test'].map((text) => `<<${JSON.stringify(text)}>>`);
+      return `catch rabbit_auth_backend_internal:${name}(${binaries.join(', ')})`;
+    };
+    const calls = Object.entries(users).flatMap(([user, permissions]) => {
+      const { configure = '', write = '', read = '', topic } = permissions;
+      return [
+        call('add_user', user, PASSWORD),
+        `ok = (${call('set_permissions', user, '/', configure, write, read)})`,
+        ...(topic
+          ? [`ok = (${call('set_topic_permissions', user, '/', topic.exchange, topic.write, '')})`]
+          : []),
+      ];
+    });
+    await this.control('eval', `${calls.join(', ')}.`);
+  }
+
+  urlOf(user: string): string {
+    return `amqp://${user}:${PASSWORD}@127.0.0.1:${this.port}`;
   }
 
   /** Ends it for good, and deletes its data. */

@@ -1,4 +1,4 @@
-import { connect, type ConsumeMessage } from 'amqplib';
+import { connect, type ConsumeMessage, type GetMessage } from 'amqplib';
 import { randomId } from '#core';
 import { Broker } from './broker.js';
 import { cleanUpLater } from './scratch.js';
@@ -24,6 +24,17 @@ export async function openChannel(url: string) {
   cleanUpLater(() => connection.close().catch(() => {}));
   return (await connection.createChannel()).on('error', () => {});
 }
+
+/** Takes all that is in a queue. */
+export async function takeAll(url: string, queue: string) {
+  const channel = await openChannel(url);
+  const messages: GetMessage[] = [];
+  for (let message; (message = await channel.get(queue, { noAck: true }));) messages.push(message);
+  return messages;
+}
+
+/** A queue that drops a message when it comes back for the second time. */
+export const ONE_REDELIVERY = { 'x-queue-type': 'quorum', 'x-delivery-limit': 1 };
 
 /** Records what reaches a new queue bound to `exchange`, which is made if it is missing. */
 export async function subscribe(url: string, exchange: string, pattern = '#') {

@@ -1,13 +1,13 @@
 import type { EdrEvent } from '#core';
-import { ABANDONED, DELIVERED, failed, failedWith, rejected } from '../outcomes.js';
+import { ABANDONED, failed, failedWith } from '../outcomes.js';
 import type { Deadline, Outcome, Sink } from '../sink.js';
-import { Link, type Confirmation, type LinkSettings } from './link.js';
+import { ConfirmedMessages } from './confirmed-messages.js';
+import { Link, type LinkSettings } from './link.js';
 import type { Message, MessageBuilder } from './message.js';
-
-// RabbitMQ tells its size limit only in the words with which it closes the channel.
-const SIZE_LIMIT = /message size \d+ is larger than (?:configured )?max size (\d+)/;
+import type { Attempt, Publication } from './publish-queue.js';
 
 export class AmqpSink implements Sink {
+  private readonly confirmed = new ConfirmedMessages();
   private link?: Link;
   private isClosed = false;
 
@@ -21,17 +21,18 @@ export class AmqpSink implements Sink {
     const messages = events.map(this.buildMessage);
     try {
       const link = this.currentLink();
+      const attempt = { startedAt: 0, isAbandoned: false };
       deadline.onExpiry(() => {
+        attempt.isAbandoned = true;
         // A blocked connection is sound, and will say when the broker is ready again.
-        if (link.blocked === undefined) link.end(ABANDONED);
+        if (link.blocked !== undefined) return;
+        this.confirmed.noteTimeout();
+        link.end(ABANDONED);
       });
       await link.ready;
       if (link.blocked !== undefined) throw new Error(`the broker is blocked: ${link.blocked}`);
-
-      const confirmations = await publishAll(link, messages);
-      return messages.map((message, index) =>
-        'result' in message ? message : this.outcomeOf(message, confirmations[index], link),
-      );
+      attempt.startedAt = this.settings.clock.steady();
+      return await this.publishAll(link, messages, attempt);
     } catch (error) {
       const failure = failedWith(error);
       return messages.map((message) => ('result' in message ? message : failure));
@@ -60,43 +61,33 @@ export class AmqpSink implements Sink {
 
   private currentLink(): Link {
     if (this.isClosed) throw new Error('the backend is closed');
-    if (!this.link || this.link.ended !== undefined) this.link = new Link(this.settings);
+    if (!this.link || this.link.ended !== undefined)
+      this.link = new Link(this.settings, this.confirmed);
     return this.link;
   }
 
-  private outcomeOf(message: Message, confirmation: Confirmation | undefined, link: Link): Outcome {
-    if (confirmation === 'routed') return DELIVERED;
-    if (confirmation === 'unrouted') {
-      return this.requireRoute
-        ? failed(`no queue is bound for the routing key ${message.routingKey}`)
-        : { result: 'delivered', unrouted: true };
-    }
-    if (link.ended === undefined) return failed('the broker refused the message');
-
-    const size = message.content.length;
-    const limit = Number(SIZE_LIMIT.exec(link.ended)?.[1] ?? Infinity);
-    return size > limit
-      ? rejected(`the message has ${size} bytes, and the broker allows ${limit}`)
-      : failed(`the broker did not confirm: ${link.ended}`);
-  }
-}
-
-/** Answers by position, with a gap for each event that was rejected beforehand. */
-function publishAll(link: Link, messages: (Message | Outcome)[]): Promise<Confirmation[]> {
-  return new Promise((resolve) => {
-    const confirmations = new Array<Confirmation>(messages.length);
-    let waiting = 1;
-    const settleOne = (): void => {
-      if (--waiting === 0) resolve(confirmations);
-    };
-    messages.forEach((message, index) => {
-      if ('result' in message) return;
-      waiting++;
-      link.publish(message, (confirmation) => {
-        confirmations[index] = confirmation;
-        settleOne();
+  private publishAll(
+    link: Link,
+    messages: (Message | Outcome)[],
+    attempt: Attempt,
+  ): Promise<Outcome[]> {
+    return new Promise((resolve) => {
+      const outcomes = new Array<Outcome>(messages.length);
+      const publications: Publication[] = [];
+      let settled = 0;
+      messages.forEach((message, index) => {
+        if ('result' in message) return void (outcomes[index] = message);
+        const settle = (outcome: Outcome): void => {
+          outcomes[index] =
+            this.requireRoute && 'unrouted' in outcome
+              ? failed(`no queue is bound for the routing key ${message.routingKey}`)
+              : outcome;
+          if (++settled === publications.length) resolve(outcomes);
+        };
+        publications.push({ message, attempt, settle });
       });
+      if (publications.length === 0) resolve(outcomes);
+      else link.queue.add(publications);
     });
-    settleOne();
-  });
+  }
 }

@@ -29,7 +29,7 @@ export const amqpType: SinkType = {
   forTenants: true,
 
   configure(input, environment, usage = {}) {
-    const { clock, amqpUrl, installationId, isKazooBroker } = environment;
+    const { clock, logger, amqpUrl, installationId, isKazooBroker } = environment;
     const options = readOptions(input);
     const {
       exchange = properties.exchange.default,
@@ -54,6 +54,15 @@ export const amqpType: SinkType = {
     // Asked at each connection, because a source may be added after the backend.
     const durable = (): boolean => options.durable ?? !isKazooBroker?.(url);
     const connections = { isShared: true, isSecure: url.protocol === 'amqps:' };
+    let hasWarned = false;
+    const onIgnored = (warning: string): void => {
+      if (!hasWarned)
+        logger.warn(
+          { broker: url.host, exchange, warning },
+          'an amqp backend has an option with no effect',
+        );
+      hasWarned = true;
+    };
 
     return {
       // A few batches in flight hide the wait for confirms; more would only fill buffers.
@@ -61,7 +70,16 @@ export const amqpType: SinkType = {
       open: ({ connectTimeoutMs }) =>
         new LazySink(async () => {
           const { AmqpSink } = await loadSink();
-          const settings = { url, lookup, tls, exchange, durable, connectTimeoutMs, clock };
+          const settings = {
+            url,
+            lookup,
+            tls,
+            exchange,
+            durable,
+            connectTimeoutMs,
+            clock,
+            onIgnored,
+          };
           return new AmqpSink(buildMessage, requireRoute, settings);
         }),
     };

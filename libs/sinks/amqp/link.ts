@@ -1,27 +1,21 @@
-import type { LookupFunction } from 'node:net';
 import type { ChannelModel, ConfirmChannel } from 'amqplib';
 import { atMost, errorMessage, type Clock } from '#core';
-import type { TlsSettings } from '../tls.js';
-import { channelWithExchange, connectBroker } from './broker.js';
-import { UID_HEADER, type Message } from './message.js';
+import { channelWithExchange, connectBroker, type BrokerSettings } from './broker.js';
+import type { ConfirmedMessages } from './confirmed-messages.js';
+import { PublishQueue } from './publish-queue.js';
 
 const GOODBYE_MS = 1000;
 
-export interface LinkSettings {
-  url: URL;
-  lookup?: LookupFunction;
-  tls: TlsSettings;
+export interface LinkSettings extends BrokerSettings {
   exchange: string;
   durable: () => boolean;
-  connectTimeoutMs: number;
   clock: Clock;
 }
 
-export type Confirmation = 'routed' | 'unrouted' | 'refused';
-
 /**
- * A connection with one confirming channel, on which the exchange is known to exist. It is never
- * mended: after any trouble it is over, and the next attempt makes a new one.
+ * A connection with one confirming channel, on which the exchange is known to exist. It outlives
+ * the rejection of a message. After any other trouble it is over, and the next attempt makes a
+ * new one.
  */
 export class Link {
   /** Resolves when it can publish. */
@@ -30,14 +24,16 @@ export class Link {
   ended?: string;
   /** Why the broker takes no messages for now. */
   blocked?: string;
+  readonly queue: PublishQueue;
   private readonly socket = new AbortController();
-  /** How many messages of each event have come back and still await their confirm. */
-  private readonly returned = new Map<unknown, number>();
   private connection?: ChannelModel;
-  private channel?: ConfirmChannel;
 
-  constructor(private readonly settings: LinkSettings) {
-    const { clock, connectTimeoutMs, url } = settings;
+  constructor(
+    private readonly settings: LinkSettings,
+    confirmed: ConfirmedMessages,
+  ) {
+    const { clock, connectTimeoutMs, exchange, url } = settings;
+    this.queue = new PublishQueue(exchange, confirmed, clock);
     const cancel = clock.after(connectTimeoutMs, () =>
       this.end(`no answer within ${connectTimeoutMs} ms`),
     );
@@ -49,24 +45,10 @@ export class Link {
       .finally(cancel);
   }
 
-  /** `confirm` is called once, also when the link ends first. */
-  publish(message: Message, confirm: (confirmation: Confirmation) => void): void {
-    const { uid, routingKey, content, properties } = message;
-    try {
-      if (!this.channel) throw new Error('the connection is not ready');
-      this.channel.publish(this.settings.exchange, routingKey, content, properties, (error) => {
-        const cameBack = this.returned.size > 0 && this.takeReturn(uid);
-        confirm(error ? 'refused' : cameBack ? 'unrouted' : 'routed');
-      });
-    } catch (error) {
-      this.end(errorMessage(error));
-      confirm('refused');
-    }
-  }
-
   /** Drops the socket, in whatever state it is. */
   end(reason: string): void {
     this.ended ??= reason;
+    this.queue.end(this.ended);
     this.socket.abort();
   }
 
@@ -82,25 +64,23 @@ export class Link {
     const { exchange, durable } = this.settings;
     const connection = await connectBroker(this.settings, this.socket.signal);
     this.connection = connection;
-    const lose = (error: unknown): void =>
-      this.end(error ? errorMessage(error) : 'the connection was closed');
-    connection.on('error', lose).on('close', lose);
+    connection.on('error', this.lose).on('close', this.lose);
     connection.on('blocked', (reason) => (this.blocked = reason));
     connection.on('unblocked', () => (this.blocked = undefined));
+    this.publishOn(connection, await channelWithExchange(connection, exchange, durable()));
+  }
 
-    const channel = await channelWithExchange(connection, exchange, durable());
-    channel.on('error', lose);
-    channel.on('return', ({ properties }) => {
-      const uid: unknown = properties.headers?.[UID_HEADER];
-      this.returned.set(uid, (this.returned.get(uid) ?? 0) + 1);
+  private publishOn(connection: ChannelModel, channel: ConfirmChannel): void {
+    channel.on('error', (error) => {
+      if (!this.queue.recover(errorMessage(error))) return this.lose(error);
+      connection
+        .createConfirmChannel()
+        .then((next) => this.publishOn(connection, next))
+        .catch(this.lose);
     });
-    this.channel = channel;
+    this.queue.use(channel);
   }
 
-  private takeReturn(uid: string): boolean {
-    const count = this.returned.get(uid) ?? 0;
-    if (count > 1) this.returned.set(uid, count - 1);
-    else this.returned.delete(uid);
-    return count > 0;
-  }
+  private readonly lose = (error: unknown): void =>
+    this.end(error ? errorMessage(error) : 'the connection was closed');
 }

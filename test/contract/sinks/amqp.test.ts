@@ -1,3 +1,4 @@
+import { silentLogger } from '#core';
 import { AMQP_APP_ID } from '#sinks';
 import { selfSigned } from '../../support/certificates.js';
 import { MASTER, anEvent } from '../../support/events.js';
@@ -80,12 +81,17 @@ describe('messages', () => {
     expect(await sink.send(events, manualDeadline())).toEqual([DELIVERED, unwanted, DELIVERED]);
   });
 
-  test('one that a full queue refuses is a failure', async () => {
-    const { sink, queue, exchange } = await setUp();
+  test('one that a full queue refuses is a failure, and its neighbours are not', async () => {
+    const { sink, queue, exchange } = await setUp({}, '#.calls');
     const limits = { 'x-max-length': 0, 'x-overflow': 'reject-publish' };
     const full = await queue.channel.assertQueue('', { exclusive: true, arguments: limits });
-    await queue.channel.bindQueue(full.queue, exchange, '#');
-    expect((await sendOne(sink)).reason).toBe('the broker refused the message');
+    await queue.channel.bindQueue(full.queue, exchange, '#.other');
+    const events = ['calls', 'other', 'calls'].map((appName) => anEvent({ appName }));
+    expect(await sink.send(events, manualDeadline())).toEqual([
+      DELIVERED,
+      { result: 'failed', reason: 'the broker refused the message' },
+      DELIVERED,
+    ]);
   });
 });
 
@@ -152,6 +158,19 @@ describe('the connection', () => {
     const { reason } = await sendOne(sink);
     expect(reason).toContain('ACCESS_REFUSED');
     expect(reason).not.toContain('hunter2');
+  });
+
+  test('warns once of options that have no effect', async () => {
+    const warnings = [];
+    const logger = { ...silentLogger, warn: ({ warning }) => warnings.push(warning) };
+    const options = { url: `${url}?heartbeat=5&frame_max=8192`, tls: { verify: false } };
+    const sink = openSink('amqp', { ...options, exchange: uniqueName() }, { logger });
+    await sink.prepare!();
+    await sink.closeIdle!(0);
+    await sink.prepare!();
+    expect(warnings).toEqual([
+      expect.stringMatching(/^tls is ignored.*URL's frame_max is ignored/),
+    ]);
   });
 
   test('works over TLS with a trusted certificate only', async () => {
