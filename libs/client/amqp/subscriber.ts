@@ -25,6 +25,11 @@ export interface AmqpOptions extends ConnectionOptions {
 }
 
 const DIAL_TIMEOUT_MS = 30_000;
+// By default Node gives each of a name's addresses but the last only 250 ms.
+const SOCKET_OPTIONS = {
+  timeout: DIAL_TIMEOUT_MS,
+  autoSelectFamilyAttemptTimeout: DIAL_TIMEOUT_MS / 2,
+};
 const ignore = (): void => {};
 
 /** Answering on a channel that has closed throws, and the broker then sends the message again. */
@@ -49,6 +54,11 @@ class BrokerFeed implements Feed {
   private readonly keys: string[];
   // Private to the runtime too, so that logging a subscription does not show the URL's password.
   readonly #options: AmqpOptions;
+  /** Events that the reader has not finished, from this connection and earlier ones. */
+  private unfinished = 0;
+  private onFinished = ignore;
+  /** The broker took its messages back, as it does when the reader outlasts `consumer_timeout`. */
+  private wasDismissed = false;
 
   constructor(
     private readonly bindings: Conditions[],
@@ -62,19 +72,30 @@ class BrokerFeed implements Feed {
     const { url = 'amqp://localhost', exchange = 'kapps', queue: name } = this.#options;
     let connection: ChannelModel | undefined;
     try {
-      connection = await connect(url, { timeout: DIAL_TIMEOUT_MS });
-      connection.on('error', ignore);
+      connection = await connect(url, SOCKET_OPTIONS);
+      let cause: unknown;
+      connection.on('error', ignore).on('close', (error) => (cause ??= error));
       await ensureExchange(connection, exchange);
-      const channel = (await connection.createChannel()).on('error', ignore);
+      const channel = await connection.createChannel();
       let stop = ignore;
       const stopped = new Promise<void>((resolve) => (stop = resolve));
-      channel.on('close', stop);
+      const dismiss = (error: unknown): void => {
+        cause ??= error;
+        this.wasDismissed = true;
+        stop();
+      };
+      channel.on('error', dismiss).on('close', stop);
       const kind = name ? { durable: true } : { durable: false, exclusive: true };
       const { queue } = await channel.assertQueue(name ?? '', kind);
       for (const key of this.keys) await channel.bindQueue(queue, exchange, key);
       await channel.prefetch(this.#options.prefetch ?? 100);
+      // Sending a stalled reader its messages again would use up their delivery limit.
+      if (name && this.wasDismissed) await this.untilFinished(signal);
+      this.wasDismissed = false;
       await channel.consume(queue, (message) =>
-        message ? this.take(message, channel, inbox) : stop(),
+        message
+          ? this.take(message, channel, inbox)
+          : dismiss('it cancelled the consumer, as it does when the queue is deleted'),
       );
       signal.throwIfAborted();
       signal.addEventListener('abort', stop);
@@ -83,7 +104,8 @@ class BrokerFeed implements Feed {
         // The channel first, so that its last acknowledgements are not overtaken.
         await channel.close().catch(ignore);
         await connection?.close().catch(ignore);
-        return signal.aborted ? undefined : new EdrError('the broker has stopped sending');
+        const why = cause ? `: ${errorMessage(cause)}` : '';
+        return signal.aborted ? undefined : new EdrError(`the broker has stopped sending${why}`);
       });
       return { closed };
     } catch (cause) {
@@ -96,15 +118,39 @@ class BrokerFeed implements Feed {
     return /ACCESS.REFUSED|PRECONDITION.FAILED/.test(errorMessage(error));
   }
 
+  private async untilFinished(signal: AbortSignal): Promise<void> {
+    if (this.unfinished > 0 && !signal.aborted) {
+      await new Promise<void>((resolve) => {
+        this.onFinished = resolve;
+        signal.addEventListener('abort', this.onFinished);
+      });
+      signal.removeEventListener('abort', this.onFinished);
+    }
+    signal.throwIfAborted();
+  }
+
   private take(message: ConsumeMessage, channel: Channel, inbox: Inbox): void {
     const acknowledge = (): void => quietly(() => channel.ack(message));
     try {
       const event = selectEvent(message.content, this.bindings);
-      if (event) inbox.add(event, acknowledge);
-      else acknowledge();
+      if (!event) return acknowledge();
+      this.unfinished++;
+      inbox.add(event, () => {
+        acknowledge();
+        if (--this.unfinished === 0) this.onFinished();
+      });
     } catch (error) {
       quietly(() => channel.reject(message, false));
-      this.#options.onUnreadable?.(message.content, errorMessage(error));
+      this.reportUnreadable(message.content, errorMessage(error));
+    }
+  }
+
+  /** A throw into amqplib would close the channel, and the events around this one would repeat. */
+  private reportUnreadable(content: Buffer, reason: string): void {
+    try {
+      this.#options.onUnreadable?.(content, reason);
+    } catch (error) {
+      process.emitWarning(`onUnreadable threw: ${errorMessage(error)}`);
     }
   }
 }
