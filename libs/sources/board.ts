@@ -37,24 +37,28 @@ export class Board {
     this.flushSoon();
   }
 
-  async statusOf(source: SourceDocument): Promise<object> {
+  /** @param storeError why the store takes no writes, which keeps nodes from reporting that too */
+  async statusOf(source: SourceDocument, storeError?: string): Promise<object> {
     const { name, type, enabled = true } = source;
     const { cells, counters } = this.store;
     const workers = (await this.store.nodes.list()).filter(
       ({ roles }) => enabled && roles.includes('worker'),
     );
     const nodes = await Promise.all(
-      workers.map(async ({ name: node }) => ({
-        node,
-        ...conditionIn((await cells.read(`source-state:${name}:${node}`))?.value),
-      })),
+      workers.map(async ({ name: node }) => {
+        const key = `source-state:${name}:${node}`;
+        const condition = this.conditions.get(key) ?? conditionIn((await cells.read(key))?.value);
+        const isOutdated = storeError !== undefined && condition.state === 'consuming';
+        return { node, ...(isOutdated ? { state: 'holding', error: storeError } : condition) };
+      }),
     );
     const counts = await Promise.all(
       COUNTS.map(
         async (kind) => [kind, (await counters.read(`source:${name}:${kind}`)).value] as const,
       ),
     );
-    const [worst] = STATES.flatMap((state) => nodes.filter((each) => each.state === state));
+    const ranked = STATES.flatMap((state) => nodes.filter((each) => each.state === state));
+    const [worst] = ranked;
     const state = enabled ? (worst?.state ?? 'idle') : 'disabled';
     return {
       name,
@@ -62,7 +66,7 @@ export class Board {
       enabled,
       queue: queueOf(source),
       state,
-      error: worst?.error,
+      error: ranked.find(({ error }) => error !== undefined)?.error,
       nodes,
       ...Object.fromEntries(counts),
     };

@@ -1,198 +1,200 @@
-import type { Message } from 'amqplib';
-import type { SourcePlan } from '#config';
-import { Forbidden, InvalidData, TooLarge, atMost, errorMessage } from '#core';
-import type { Clock, EventInput, EventLimits, Logger } from '#core';
-import type { Intake } from '#delivery';
-import { INSTALLATION_HEADER, brokerOf } from '#sinks';
+import type { QueueBinding, SourcePlan } from '#config';
+import { atMost, errorMessage, type Cancel, type Logger } from '#core';
+import { brokerOf } from '#sinks';
+import { BatchWriter, type WriterParts } from './batch-writer.js';
 import type { Board, Condition } from './board.js';
 import { kazooBindings } from './kazoo/bus.js';
-import { eventIn } from './reading.js';
-import { Subscription, type Rejection } from './subscription.js';
+import { MessageHandler, type HandlerParts } from './message-handler.js';
+import { RejectedQueue, type RejectedQueueParts } from './rejected-queue.js';
+import { Subscription } from './subscription.js';
+import { Wakeup, backOff } from './waiting.js';
 
-export interface ConsumerParts {
-  intake: Pick<Intake, 'publish'>;
-  accounts: { masterId: string };
-  settings: () => EventLimits;
-  installationId: string;
+export interface ConsumerParts extends WriterParts, HandlerParts, RejectedQueueParts {
   isKazooBroker: (url: URL) => boolean;
-  clock: Clock;
   logger: Logger;
 }
 
-interface Candidate {
-  message: Message;
-  input: EventInput;
-}
-
-const MAX_BATCH = 250;
-const CONNECT_MS = 15_000;
 const STOP_MS = 5000;
-/** A deleted exchange takes its bindings along, and the broker tells no consumer. */
-const REBIND_MS = 30_000;
+const CHECK_MS = 30_000;
 
-const backoff = (tries: number): number => Math.min(5000, 100 * 2 ** tries);
-
-/** Runs one source on this node. Batches go one at a time, which keeps the queue's order. */
+/**
+ * Runs one source on this node. Batches go one at a time, which keeps the queue's order.
+ *
+ * A broker counts each delivery that is not acknowledged, and may drop a message after a few. So no
+ * trouble with the store or with a message ends the connection, and while nothing can be stored
+ * nothing is consumed.
+ */
 export class Consumer {
+  private readonly stopping = new AbortController();
+  private readonly wakeup = new Wakeup();
+  private readonly writer: BatchWriter;
+  private readonly rejectedQueue: RejectedQueue;
+  private readonly handler: MessageHandler;
+  private readonly bindings: QueueBinding[];
   private readonly running: Promise<void>;
   private subscription?: Subscription;
-  private condition?: Condition;
-  private isStopping = false;
-  private onMessage?: () => void;
-  private onStop?: () => void;
+  private isConnected = false;
+  private brokerError?: string;
+  private failedConnections = 0;
+  private reported?: Condition;
 
   constructor(
     private readonly plan: SourcePlan,
     private readonly parts: ConsumerParts,
     private readonly board: Board,
   ) {
+    const { reads } = plan;
+    this.bindings = 'modules' in reads ? kazooBindings(reads.modules) : reads.bindings;
+    const writer = new BatchWriter(parts, this.stopping.signal, () => {
+      if (writer.error !== undefined && this.isConnected) void this.subscription?.pause();
+      this.report();
+    });
+    const rejectedQueue = new RejectedQueue(plan, parts, () => {
+      this.report();
+      this.wakeup.notify();
+    });
+    this.writer = writer;
+    this.rejectedQueue = rejectedQueue;
+    this.handler = new MessageHandler(plan, { ...parts, writer, rejectedQueue, board });
     this.running = this.run();
   }
 
-  /** Finishes the batch in hand. The rest goes back to the queue. */
+  /** Finishes the messages in hand if it can. The rest go back to the queue. */
   async stop(): Promise<void> {
-    this.isStopping = true;
-    this.onStop?.();
-    if (this.condition?.state !== 'connecting')
-      await atMost(this.parts.clock, STOP_MS, this.running);
+    this.stopping.abort();
+    this.wakeup.notify();
+    if (this.isConnected) await atMost(this.parts.clock, STOP_MS, this.running);
     this.subscription?.end('the source is stopping');
+    await this.rejectedQueue.close();
+    this.board.report(this.plan.name, { state: 'connecting' });
+  }
+
+  private get isStopping(): boolean {
+    return this.stopping.signal.aborted;
   }
 
   private async run(): Promise<void> {
     const { clock } = this.parts;
-    this.report('connecting');
-    for (let tries = 0; !this.isStopping; tries++) {
-      const subscription = new Subscription(this.plan, () => this.onMessage?.());
-      const startedAt = clock.now();
+    this.report();
+    for (;;) {
+      await this.writer.waitForStore();
+      if (this.isStopping) return;
+      const subscription = new Subscription(this.plan, clock, this.wakeup.notify);
       this.subscription = subscription;
       try {
         await this.open(subscription);
         await this.drain(subscription);
         await subscription.close();
       } catch (error) {
+        if (this.isStopping) await subscription.close().catch(() => undefined);
         subscription.end(errorMessage(error));
       }
-      if (this.isStopping) return;
-      this.report(
-        'connecting',
-        `cannot use the broker at ${this.plan.url.host}: ${subscription.ended}`,
-      );
-      if (clock.now() - startedAt > CONNECT_MS) tries = 0;
-      await this.pause(backoff(tries));
+      this.isConnected = false;
+      this.setBrokerError(subscription.ended);
+      await this.rescue(subscription);
+      await backOff(clock, this.failedConnections++, this.stopping.signal);
     }
   }
 
   private async open(subscription: Subscription): Promise<void> {
-    const cancel = this.parts.clock.after(CONNECT_MS, () =>
-      subscription.end(`no answer within ${CONNECT_MS} ms`),
-    );
-    try {
-      await subscription.connect();
-      await this.bind(subscription);
-      await subscription.consume();
-    } finally {
-      cancel();
-    }
-  }
-
-  private async bind(subscription: Subscription): Promise<void> {
-    const { name, url, queue, reads } = this.plan;
-    const wanted = 'modules' in reads ? kazooBindings(reads.modules) : reads.bindings;
+    const { name, url, queue } = this.plan;
+    await subscription.connect();
+    await this.bind(subscription);
     const key = `${name}:${brokerOf(url)}:${queue}`;
-    await subscription.bind(wanted, !this.parts.isKazooBroker(url));
     for (const old of await this.board.bindingsOf(key)) {
-      const stays = wanted.some(
+      const stays = this.bindings.some(
         ({ exchange, pattern }) => exchange === old.exchange && pattern === old.pattern,
       );
       if (!stays) await subscription.unbind(old);
     }
-    await this.board.rememberBindings(key, wanted);
+    await this.board.rememberBindings(key, this.bindings);
+    await subscription.consume();
+    if (await subscription.isStream()) {
+      throw new Error(
+        `${queue} is a stream, which a source cannot read without skipping or repeating messages; use a classic or quorum queue`,
+      );
+    }
+    this.isConnected = true;
+    this.setBrokerError(undefined);
   }
 
+  private bind(subscription: Subscription): Promise<void> {
+    return subscription.bind(this.bindings, !this.parts.isKazooBroker(this.plan.url));
+  }
+
+  /** Returns when the connection has ended, or when the source is stopping and has finished. */
   private async drain(subscription: Subscription): Promise<void> {
-    const { clock } = this.parts;
-    let boundAt = clock.now();
-    while (!this.isStopping && subscription.ended === undefined) {
-      this.report('consuming');
-      if (subscription.inbox.length > 0) await this.take(subscription);
-      else await this.pause(REBIND_MS, true);
-      if (clock.now() - boundAt < REBIND_MS || this.isStopping) continue;
-      await this.bind(subscription);
-      boundAt = clock.now();
-    }
-  }
+    const { rejectedQueue, wakeup } = this;
+    let isCheckDue = false;
+    const scheduleCheck = (): Cancel =>
+      this.parts.clock.after(CHECK_MS, () => {
+        isCheckDue = true;
+        wakeup.notify();
+      });
+    let cancelCheck = scheduleCheck();
+    try {
+      while (subscription.ended === undefined) {
+        const { isStopping } = this;
+        if (isStopping || rejectedQueue.isFull) await subscription.pause();
+        else if (subscription.inbox.length === 0) await subscription.consume();
 
-  private async take(subscription: Subscription): Promise<void> {
-    const { installationId, settings } = this.parts;
-    const messages = subscription.inbox.splice(0, MAX_BATCH);
-    const foreign = messages.filter(
-      ({ properties }) => properties.headers?.[INSTALLATION_HEADER] !== installationId,
-    );
-    const candidates: Candidate[] = [];
-    const rejections: Rejection[] = [];
-    for (const message of foreign) {
-      try {
-        candidates.push({ message, input: eventIn(message, this.plan, settings()) });
-      } catch (error) {
-        rejections.push({ message, reason: errorMessage(error) });
+        if (subscription.inbox.length > 0) await this.handler.handleBatch(subscription);
+        else if (isStopping && (rejectedQueue.isEmpty || rejectedQueue.error)) return;
+        else await wakeup.wait();
+
+        if (!isCheckDue || this.isStopping || subscription.ended !== undefined) continue;
+        isCheckDue = false;
+        await this.check(subscription);
+        cancelCheck = scheduleCheck();
       }
+    } finally {
+      cancelCheck();
     }
-    rejections.push(...(await this.store(candidates, subscription)));
-    const last = messages.at(-1);
-    if (last) await subscription.settle(last, rejections);
-    this.board.count(this.plan.name, 'rejected', rejections.length);
-    this.board.count(this.plan.name, 'skipped', messages.length - foreign.length);
   }
 
-  /** Answers with those that were refused, which it finds by halving the batch. */
-  private async store(batch: Candidate[], subscription: Subscription): Promise<Rejection[]> {
-    const { intake, accounts } = this.parts;
-    const publisher = { accountId: accounts.masterId, recheck() {} };
-    for (let tries = 0; batch.length > 0; tries++) {
-      try {
-        const receipts = await intake.publish(
-          publisher,
-          batch.map(({ input }) => input),
-        );
-        const duplicates = receipts.filter(({ duplicate }) => duplicate).length;
-        this.board.count(this.plan.name, 'accepted', receipts.length - duplicates);
-        this.board.count(this.plan.name, 'duplicates', duplicates);
-        break;
-      } catch (error) {
-        const reason = errorMessage(error);
-        if ([InvalidData, Forbidden, TooLarge].some((refusal) => error instanceof refusal)) {
-          if (batch.length === 1) return batch.map(({ message }) => ({ message, reason }));
-          const half = batch.length >> 1;
-          const first = await this.store(batch.slice(0, half), subscription);
-          return [...first, ...(await this.store(batch.slice(half), subscription))];
-        }
-        this.report('holding', reason);
-        await this.pause(backoff(tries));
-        if (this.isStopping || subscription.ended !== undefined) throw error;
-      }
+  /** Looks for trouble that no message would show. */
+  private async check(subscription: Subscription): Promise<void> {
+    this.failedConnections = 0;
+    // Those that have not come by now went to another node.
+    if (subscription.inbox.length === 0) this.handler.redeliveries.clear();
+    // A deleted exchange takes its bindings along, and the broker tells no consumer.
+    this.setBrokerError(await this.bind(subscription).then(() => undefined, errorMessage));
+    // An idle node would otherwise take its turn at the messages that another could not store.
+    await this.writer.waitForStore();
+  }
+
+  /** After a connection has ended, stores the messages that have been sent back before. */
+  private async rescue(subscription: Subscription): Promise<void> {
+    subscription.inbox = subscription.inbox.filter(({ fields }) => fields.redelivered);
+    while (subscription.inbox.length > 0 && !this.isStopping) {
+      // It rejects only when the source stops.
+      await this.handler.handleBatch(subscription).catch(() => undefined);
     }
-    return [];
   }
 
-  private pause(ms: number, untilMessage = false): Promise<void> {
-    if (this.isStopping) return Promise.resolve();
-    return new Promise((resolve) => {
-      const wake = (): void => {
-        cancel();
-        this.onStop = this.onMessage = undefined;
-        resolve();
-      };
-      const cancel = this.parts.clock.after(ms, wake);
-      this.onStop = wake;
-      if (untilMessage) this.onMessage = wake;
-    });
+  private setBrokerError(cause: string | undefined): void {
+    this.brokerError = cause && `cannot use the broker at ${this.plan.url.host}: ${cause}`;
+    this.report();
   }
 
-  private report(state: string, error?: string): void {
-    if (this.isStopping || (state === this.condition?.state && error === this.condition.error))
+  private condition(): Condition {
+    const { writer, rejectedQueue, brokerError } = this;
+    if (writer.error !== undefined) return { state: 'holding', error: writer.error };
+    const isUp = this.isConnected && this.subscription?.ended === undefined;
+    if (!isUp || brokerError) return { state: 'connecting', error: brokerError };
+    const { error, isFull } = rejectedQueue;
+    if (error && isFull) return { state: 'holding', error };
+    return { state: 'consuming', error: error ?? this.subscription?.warning };
+  }
+
+  private report(): void {
+    const { state, error } = this.condition();
+    if (this.isStopping || (state === this.reported?.state && error === this.reported.error))
       return;
-    this.condition = { state, error };
-    this.board.report(this.plan.name, this.condition);
-    if (error) this.parts.logger.warn({ source: this.plan.name, error }, 'a source is waiting');
+    this.reported = { state, error };
+    this.board.report(this.plan.name, this.reported);
+    if (!error) return;
+    const message = state === 'consuming' ? 'a source needs attention' : 'a source is waiting';
+    this.parts.logger.warn({ source: this.plan.name, error }, message);
   }
 }

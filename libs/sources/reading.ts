@@ -1,6 +1,6 @@
 import type { Message, Options } from 'amqplib';
 import type { SourcePlan } from '#config';
-import { InvalidData, ROOT_PATH, decodeText, readPublishRequest } from '#core';
+import { InvalidData, ROOT_PATH, TooLarge, decodeText, readPublishRequest } from '#core';
 import type { EventInput, EventLimits } from '#core';
 import { kazooEvent, type Address } from './kazoo/bus.js';
 
@@ -9,8 +9,20 @@ const EXCHANGE_HEADER = 'x-edr-exchange';
 const ROUTING_KEY_HEADER = 'x-edr-routing-key';
 const MAX_REASON_LENGTH = 1000;
 
+export type MessageLimits = EventLimits & { max_request_bytes: number };
+
 /** Throws if the message is not one valid event. */
-export function eventIn(message: Message, { reads }: SourcePlan, limits: EventLimits): EventInput {
+export function eventIn(
+  message: Message,
+  { reads }: SourcePlan,
+  limits: MessageLimits,
+): EventInput {
+  // Before it is decoded: a broker may allow messages that would stall the node or fill its heap.
+  const most = Math.max(limits.max_request_bytes, limits.max_event_bytes);
+  const { length } = message.content;
+  if (length > most) {
+    throw new TooLarge(`the message has ${length} bytes, and may have ${most} (max_request_bytes)`);
+  }
   const sent = decodeText(message.content);
   const text = 'modules' in reads ? kazooEvent(addressOf(message), sent, reads.channelVars) : sent;
   const { inputs, isBatch } = readPublishRequest(text, limits);

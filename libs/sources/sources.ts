@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { sourcePlanOf, type EdrSettings, type SourceDocument } from '#config';
 import { atMost, errorMessage, type Cancel } from '#core';
 import type { Replica, Store } from '#store';
+import { writeErrorOf } from './batch-writer.js';
 import { Board } from './board.js';
 import { Consumer, type ConsumerParts } from './consumer.js';
 
@@ -48,10 +49,10 @@ export class Sources {
   }
 
   async list(): Promise<object[]> {
-    await this.board.flush();
-    return Promise.all(
-      (this.parts.settings().sources ?? []).map((source) => this.board.statusOf(source)),
-    );
+    const sources = this.parts.settings().sources ?? [];
+    if (sources.length === 0) return [];
+    const [storeError] = await Promise.all([writeErrorOf(this.parts.store), this.board.flush()]);
+    return Promise.all(sources.map((source) => this.board.statusOf(source, storeError)));
   }
 
   private change(wanted: SourceDocument[]): void {
