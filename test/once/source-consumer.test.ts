@@ -1,9 +1,9 @@
 import { Unavailable } from '#core';
-import { range, sorted } from '../../test/support/backends.js';
-import { ONE_REDELIVERY, sharedBrokerUrl, takeAll } from '../../test/support/rabbitmq.js';
-import { startConsumer } from '../../test/support/source-consumer.js';
-import { startTcpProxy } from '../../test/support/tcp-proxy.js';
-import { eventually } from '../../test/support/wait.js';
+import { range, sorted } from '../support/backends.js';
+import { ONE_REDELIVERY, sharedBrokerUrl, takeAll } from '../support/rabbitmq.js';
+import { startConsumer } from '../support/source-consumer.js';
+import { startTcpProxy } from '../support/tcp-proxy.js';
+import { eventually } from '../support/wait.js';
 
 const STRICT = { queueArguments: ONE_REDELIVERY };
 

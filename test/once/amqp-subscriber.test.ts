@@ -1,7 +1,7 @@
 import { jest } from '@jest/globals';
-import { openChannel, sharedBrokerUrl, uniqueName } from '../../../test/support/rabbitmq.js';
-import { eventually } from '../../../test/support/wait.js';
-import { subscribeAmqp } from './subscriber.js';
+import { openChannel, sharedBrokerUrl, uniqueName } from '../support/rabbitmq.js';
+import { eventually } from '../support/wait.js';
+import { subscribeAmqp } from '../../libs/client/amqp/index.js';
 
 let url: string;
 beforeAll(async () => void (url = await sharedBrokerUrl()), 150_000);
