@@ -42,23 +42,26 @@ async function failing(name: string, delivery: object, events = 1) {
   return receiver;
 }
 
+/** Enough retries to outlast a slow machine. */
+const retrying = { retry_schedule_ms: Array(30).fill(1500) };
+
 const failLogin = () => relay.call('PUT', '/v2/api_auth', { api_key: 'wrong' }, { key: null });
 
 test('waits keep their length when the clock is set back, and timestamps follow it', async () => {
+  await eventually(async () => expect((await failLogin()).status).toBe(429));
   const healthy = await startReceiver();
   const hanging = await startReceiver(() => undefined);
   const probed = await failing('probed', { ...QUICK, probe_interval_ms: 500 }, 10);
   await statusBecomes(relay, 'probed', { state: 'auto_disabled' });
-  const paused = await failing('paused', { ...QUICK, backoff_ms: 1500, concurrency: 1 }, 2);
+  const paused = await failing('paused', { ...retrying, backoff_ms: 1500, concurrency: 1 }, 2);
   await statusBecomes(relay, 'paused', { state: 'backing_off' });
-  const retried = await failing('retried', { retry_schedule_ms: Array(9).fill(1500) });
+  const retried = await failing('retried', retrying);
   await relay.register(httpBackend('paced', healthy.url, { rate_limit_per_s: 2 }));
   await relay.register(httpBackend('batched', healthy.url, {}, { batch: { max_wait_ms: 1500 } }));
   const deadline = { request_timeout_ms: 1500, retry_schedule_ms: [] };
   await relay.register(httpBackend('hung', hanging.url, deadline));
   await relay.publish(['paced', 'batched', 'hung'].flatMap((name) => numbered(name, 4)));
   await eventually(() => expect(hanging.requests).toHaveLength(4));
-  await eventually(async () => expect((await failLogin()).status).toBe(429));
 
   await step(-HOUR);
   expect(Number((await failLogin()).headers.get('retry-after'))).toBeLessThanOrEqual(60);
@@ -68,13 +71,15 @@ test('waits keep their length when the clock is set back, and timestamps follow 
   }
   expectOnServerClock((await statusBecomes(relay, 'hung', { dead: 4 })).last_error_at);
   const [attempt] = await relay.ok('GET', '/v2/backends/hung/attempts');
-  expectOnServerClock(attempt.time);
   expect(attempt.duration_ms).toBeGreaterThanOrEqual(1500);
 
   await relay.publish(numbered('retried', 1));
   const { headers, text } = (await retried.waitForAccepted(2))[1];
   expectOnServerClock(Number(headers['webhook-timestamp']) * 1000);
   expectOnServerClock(JSON.parse(text).timestamp);
+  await eventually(async () =>
+    expectOnServerClock((await relay.ok('GET', '/v2/backends/retried/attempts'))[0].time),
+  );
 });
 
 test('stored waits keep their length through steps both ways and a restart', async () => {
@@ -86,7 +91,7 @@ test('stored waits keep their length through steps both ways and a restart', asy
   await logged(/"step_ms":7\d{6}\b/);
   expectOnServerClock((await relay.status('disabled')).next_probe_at, HOUR / 4);
 
-  const retried = await failing('restarted', { retry_schedule_ms: Array(9).fill(2000) });
+  const retried = await failing('restarted', retrying);
   await step(-5 * HOUR);
   await logged(/"step_ms":-1\d{7}\b/);
   await relay.stop();

@@ -58,7 +58,7 @@ const SYSLOG_LEVELS = [
 ] as const;
 const OTHER_LEVELS = new Map<string, Verbosity>([
   ...SYSLOG_LEVELS.map((level, index) => [`${index}`, level] as const),
-  // As MongoDB, glog and Android write them.
+  // As MongoDB and glog write them.
   ...VERBOSITIES.map((level) => [level.charAt(0), level] as const),
   ...['d1', 'd2', 'd3', 'd4', 'd5'].map((level) => [level, 'debug'] as const),
   ...VERBOSITIES.map((level, index) => [`${(index + 1) * 10}`, level] as const),

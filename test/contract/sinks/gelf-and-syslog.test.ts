@@ -9,6 +9,7 @@ import { SocketSink } from '../../../libs/sinks/socket/socket-sink.js';
 import { gelfMessages, startCollector, syslogMessages } from '../../support/collector.js';
 import { FakeClock } from '../../support/fake-clock.js';
 import { cleanUpLater } from '../../support/scratch.js';
+import { startStalledListener } from '../../support/stalled-listener.js';
 import { eventually } from '../../support/wait.js';
 import { BODY_ONLY, manualDeadline, numbered, openSink, refusedPaths, sendOne } from './driver.js';
 
@@ -123,6 +124,21 @@ test('a datagram that the system cannot send costs no other, and none is repeate
 });
 
 describe('the connection', () => {
+  test('waits for a slow first address when the second refuses', async () => {
+    const { options, packets } = await startCollector('tcp');
+    const slow = await startStalledListener('127.0.0.2', `tcp://127.0.0.1:${options.port}`);
+    const found = ['127.0.0.2', '127.0.0.3'].map((address) => ({ address, family: 4 }));
+    const resolve = (_name, _options, done) =>
+      setImmediate(() => {
+        done(null, found);
+        setImmediate(slow.resume);
+      });
+    const environment = { lookups: { resolverFor: () => resolve }, allowNetworks: ['127.0.0.0/8'] };
+    const sink = openSink('gelf', { ...options, host: 'logs.test' }, environment, { tenant: true });
+    expect(await sendOne(sink)).toEqual(DELIVERED);
+    await eventually(() => expect(gelfMessages('tcp', packets)).toHaveLength(1));
+  });
+
   test.each(['udp', 'tcp'])('follows a name that moves, over %s', async (transport) => {
     const old = await startCollector(transport);
     const { port } = old.options;
