@@ -108,6 +108,8 @@ export class Engine implements DestinationControl {
     await this.choreSlots.during({ tenantId, amount: 1 }, async () => {
       // A long queue of purges must not hold up a stop. Housekeeping finds what is left.
       if (this.isStopped && !isSoon) return;
+      // A failover can undo a deletion whose purge was waiting here.
+      if (this.context.destinations.get(key)) return;
       // The counter goes first: after a crash, the others can be listed and it cannot.
       await store.counters.remove(unroutedCounter(key));
       await store.history.drop(ATTEMPTS_PREFIX + key);

@@ -147,5 +147,5 @@ function invalid(rule: string, message: string): InvalidData {
 }
 
 function tooLarge(maxBytes: number): TooLarge {
-  return new TooLarge(`the request is larger than ${maxBytes} bytes`);
+  return new TooLarge(`the request is larger than ${maxBytes} bytes; send less at once`);
 }

@@ -184,7 +184,7 @@ class RequestReader {
     const bytes = Buffer.byteLength(this.text.slice(start, end)) - spaces;
     if (bytes <= most) return;
     throw new TooLarge(
-      `${describePlace(place)} has ${bytes} bytes, and may have ${most} (max_event_bytes)`,
+      `${describePlace(place)} has ${bytes} bytes, and may have ${most} (max_event_bytes); send less, or ask the operator to raise it`,
     );
   }
 }

@@ -55,8 +55,11 @@ export class Router {
     }
   }
 
-  /** Each route that the event is owed to, once, by the routes as they are at one moment. */
-  *match(event: EdrEvent, body: ParsedBody): Steps<Route[]> {
+  /**
+   * Each route that the event is owed to, once, by the routes as they are at one moment.
+   * `isWanted` is asked before each filter runs, and can spare that work.
+   */
+  *match(event: EdrEvent, body: ParsedBody, isWanted?: (route: Route) => boolean): Steps<Route[]> {
     const lineage = [...event.accountTree, event.accountId];
     let candidates: Candidate[] | BindingIndex;
     while ((candidates = this.candidatesOf(event, lineage)) instanceof BindingIndex) {
@@ -72,7 +75,7 @@ export class Router {
       const { route, conditions } = candidate;
       if (matches.has(route) || conditions.metadataFailure(event, route.accountId)) continue;
       if (conditions.hasFilter) {
-        if ((filtered ??= new Set()).has(candidate)) continue;
+        if ((filtered ??= new Set()).has(candidate) || isWanted?.(route) === false) continue;
         filtered.add(candidate);
         if (!(yield* conditions.passesFilter(event, body, route.accountId))) continue;
       }

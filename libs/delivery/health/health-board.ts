@@ -64,10 +64,13 @@ export class HealthBoard {
   /** Changes health for a person: on top of the latest state, and saved before it resolves. */
   async change(key: string, transition: (health: Health) => Health): Promise<void> {
     const health = this.of(key);
-    await health.refresh();
-    health.apply(transition);
-    await health.save();
-    this.listeners.notify(key);
+    const change = async (): Promise<void> => {
+      await health.refresh();
+      health.apply(transition);
+      await health.save();
+      this.listeners.notify(key);
+    };
+    await (this.context.store.replicated?.(change) ?? change());
   }
 
   /** Names a destination whose health was changed by anyone but its lane on this node. */

@@ -273,6 +273,7 @@ export class Intake {
       revision,
       dedupeWindowMs,
       keepUnrouted,
+      isOwn,
     });
     if (result.stale) return undefined;
 

@@ -1,5 +1,5 @@
 import { Router, errorMessage, parsedBodyOf } from '#core';
-import type { Binding, EdrEvent, Logger, NodeResources, Reservation, Steps } from '#core';
+import type { Binding, EdrEvent, Logger, NodeResources, Reservation, Route, Steps } from '#core';
 
 export interface LiveOptions {
   /** Also hear of the events that were turned away before routing. */
@@ -99,7 +99,8 @@ export class TenantSubscribers {
   }
 
   private *tell({ event, isDropped }: LiveItem): Steps {
-    for (const { key } of yield* this.router.match(event, parsedBodyOf(event.body))) {
+    const isOpen = ({ key }: Route): boolean => this.subscriptions.has(key);
+    for (const { key } of yield* this.router.match(event, parsedBodyOf(event.body), isOpen)) {
       const subscription = this.subscriptions.get(key);
       if (!subscription || (isDropped && !subscription.withDropped)) continue;
       try {

@@ -148,7 +148,10 @@ function Budgets({ usage: { budgets, tenants } }: { usage: NodeUsage }): VNode {
       .sort((a, b) => (b.held[resource] ?? 0) - (a.held[resource] ?? 0))
       .map(nameOf)[0];
   return (
-    <Card title="Shared resources" about="In use right now. One account may hold half of each.">
+    <Card
+      title="Shared resources"
+      about="In use right now. One account may hold at most half of each."
+    >
       <Table
         label="Shared resources"
         rows={budgets}
