@@ -1,9 +1,13 @@
+import dns from 'node:dns';
+import { jest } from '@jest/globals';
 import { silentLogger } from '#core';
 import { AMQP_APP_ID } from '#sinks';
+import { subscribeAmqp } from '../../../libs/client/amqp/index.js';
 import { selfSigned } from '../../support/certificates.js';
 import { MASTER, anEvent } from '../../support/events.js';
 import { FakeClock } from '../../support/fake-clock.js';
 import { openChannel, sharedBrokerUrl, subscribe, uniqueName } from '../../support/rabbitmq.js';
+import { startStalledListener } from '../../support/stalled-listener.js';
 import { startTcpProxy } from '../../support/tcp-proxy.js';
 import { eventually } from '../../support/wait.js';
 import { manualDeadline, openSink, refusedPaths, sendOne } from './driver.js';
@@ -158,6 +162,25 @@ describe('the connection', () => {
     const { reason } = await sendOne(sink);
     expect(reason).toContain('ACCESS_REFUSED');
     expect(reason).not.toContain('hunter2');
+  });
+
+  test('waits for a slow first address, as does that of a subscriber', async () => {
+    const [slowAddress, refusing] = ['127.0.0.2', '127.0.0.3'];
+    const slow = await startStalledListener(slowAddress, url);
+    const addresses = [slowAddress, refusing].map((address) => ({ address, family: 4 }));
+    const lookup = jest
+      .spyOn(dns, 'lookup')
+      .mockImplementation((_name, _options, callback) => callback(null, addresses));
+    const options = { url: url.replace('127.0.0.1', 'broker.test'), exchange: uniqueName() };
+    const subscription = subscribeAmqp({}, options);
+    const outcome = sendOne(openSink('amqp', options));
+    await eventually(() => expect(lookup).toHaveBeenCalledTimes(2));
+    lookup.mockRestore();
+    await new Promise(setImmediate);
+    slow.resume();
+    expect(await outcome).toMatchObject(DELIVERED);
+    await subscription.ready;
+    await subscription.close();
   });
 
   test('warns once of options that have no effect', async () => {
