@@ -8,33 +8,38 @@ import { isObject } from './answer.js';
 export const NODE_ADDRESS_TIMEOUT_MS = 250;
 const CONNECT_TIMEOUT_MS = 10_000;
 
-let dispatcher: Promise<object> | undefined;
+let dispatcher: object | undefined;
 
-export function isNode(): boolean {
+/** Nothing outside Node, or if the application routes requests its own way, as through a proxy. */
+export async function slowLinkDispatcher(): Promise<object | undefined> {
   const { process } = globalThis as { process?: { versions?: { node?: string } } };
-  return process?.versions?.node !== undefined;
-}
-
-export function slowLinkDispatcher(): Promise<object> {
+  if (process?.versions?.node === undefined) return undefined;
+  const { Agent, getGlobalDispatcher } = await import('undici');
+  // By name, because Node has its own copy of the class.
+  if (getGlobalDispatcher().constructor.name !== 'Agent') return undefined;
   const connect = {
     timeout: CONNECT_TIMEOUT_MS,
     autoSelectFamilyAttemptTimeout: CONNECT_TIMEOUT_MS / 2,
   };
-  return (dispatcher ??= import('undici').then(({ Agent }) => new Agent({ connect })));
+  return (dispatcher ??= new Agent({ connect }));
 }
 
-/** The global `fetch`, which turns to the dispatcher for slow links once it has needed it. */
+/** The global `fetch`, which keeps to the dispatcher for slow links once that has helped. */
 export function slowLinkFetch(): typeof fetch {
-  let options: object | undefined;
+  let provenOptions: object | undefined;
   return async (input, init) => {
-    const usedOptions = options;
+    if (provenOptions) return fetch(input, { ...init, ...provenOptions });
     try {
-      return await fetch(input, { ...init, ...usedOptions });
+      return await fetch(input, init);
     } catch (error) {
-      if (usedOptions || !isObject(error) || !hasDroppedAddress(error.cause)) throw error;
+      const isDropped = isObject(error) && hasDroppedAddress(error.cause);
+      const patient = isDropped && (await slowLinkDispatcher());
+      if (!patient) throw error;
       // No connection was made, so nothing is sent twice.
-      options = { dispatcher: await slowLinkDispatcher() };
-      return fetch(input, { ...init, ...options });
+      const options: object = { dispatcher: patient };
+      const response = await fetch(input, { ...init, ...options });
+      provenOptions = options;
+      return response;
     }
   };
 }

@@ -1,6 +1,6 @@
 import { isObject, parseObject } from '../answer.js';
 import { EdrError } from '../error.js';
-import { NODE_ADDRESS_TIMEOUT_MS, isNode, slowLinkDispatcher } from '../slow-link.js';
+import { NODE_ADDRESS_TIMEOUT_MS, slowLinkDispatcher } from '../slow-link.js';
 import type { JsonObject, JsonText } from '../types.js';
 
 export interface SocketOptions {
@@ -72,8 +72,9 @@ export class EdrSocket {
       // A WebSocket does not say why it failed, so its timing has to tell of a dropped address.
       const isLost = error instanceof EdrError && error.cause !== undefined;
       const isSlow = performance.now() - startedAt >= NODE_ADDRESS_TIMEOUT_MS - 1;
-      if (!isLost || !isSlow || !isNode()) throw error;
-      return openWith({ dispatcher: await slowLinkDispatcher() });
+      const dispatcher = isLost && isSlow && (await slowLinkDispatcher());
+      if (!dispatcher) throw error;
+      return openWith({ dispatcher });
     }
   }
 

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { jest } from '@jest/globals';
+import { ProxyAgent, getGlobalDispatcher, setGlobalDispatcher } from 'undici';
 import { WebSocketServer } from 'ws';
 import { EdrClient } from '#client';
 import { NameLookups, dialOptions } from '#sinks';
@@ -113,4 +114,15 @@ test('the client library reaches a slow first address, by request and by WebSock
   socket.close();
   expect(key).toBe('k');
   expect(receiver.requests).toHaveLength(1);
+});
+
+test("the client library does not go around the application's proxy", async () => {
+  const { url, server } = await startReceiver();
+  new WebSocketServer({ server });
+  await startStalledListener(STALLED, url);
+  jest.spyOn(dns, 'lookup').mockImplementation(resolverOf([STALLED, REFUSING]));
+  const usual = getGlobalDispatcher();
+  setGlobalDispatcher(new ProxyAgent(url.replace(WORKING, 'proxy.test')));
+  cleanUpLater(() => setGlobalDispatcher(usual));
+  await expect(new EdrClient({ url }).socket()).rejects.toThrow('cannot open a WebSocket');
 });
