@@ -45,8 +45,8 @@ const DEFAULTS = {
   retryStrategy: soon,
   sentinelRetryStrategy: soon,
   sentinelReconnectStrategy: () => 1000,
-  // It includes the time to connect.
-  sentinelCommandTimeout: ADDRESS_MS + 1000,
+  // It includes the time to connect, which here goes by the process's timeout for each address.
+  sentinelCommandTimeout: 3500,
   failoverDetector: true,
   natMap: sentinelMasterAt,
   // A master keeps its connections when it is demoted, loses its slot or is cut off from the rest.
@@ -66,7 +66,7 @@ export function connectingBy(locator: Locator): RedisOptions {
       const { tls, ...address } = endpoint;
       const options = { ...address, ...tls, autoSelectFamilyAttemptTimeout: ADDRESS_MS };
       this.stream = tls ? connectTls(options) : connectTcp(options);
-      this.stream.once('error', (error) => (this.firstError = error));
+      this.stream.once('error', (error: Error) => (this.firstError = error));
       locator.track?.(this.stream, endpoint);
       return this.stream;
     }

@@ -40,11 +40,12 @@ export const ADD_COUNT = script<CountReply>(
   'drains',
   lua`
 local key = base .. 'counter:' .. ARGV[1]
-if ARGV[3] ~= '' and not call('SET', key, 0, 'NX', 'PX', ARGV[3]) then
-  -- More than its whole life is left only if Redis's clock was set back.
-  if call('PTTL', key) > tonumber(ARGV[3]) then call('PEXPIRE', key, ARGV[3]) end
-end
-return { call('INCRBYFLOAT', key, ARGV[2]), call('PTTL', key) }
+if ARGV[3] ~= '' then call('SET', key, 0, 'NX', 'PX', ARGV[3]) end
+local value, left, life = call('INCRBYFLOAT', key, ARGV[2]), call('PTTL', key), tonumber(ARGV[3])
+if not life or left <= life then return { value, left } end
+-- More than its whole life is left only if Redis's clock was set back.
+call('PEXPIRE', key, ARGV[3])
+return { value, life }
 `,
 );
 
