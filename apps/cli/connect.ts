@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path';
 import { DEFAULT_URL, EdrClient } from '#client';
 import { readOptionalText, type Environment } from './environment.js';
-import { fetchWithWarnings } from './warnings.js';
+import { warnOnceEach } from './warnings.js';
 
 const THIS_MACHINE = new Set(['127.0.0.1', 'localhost', '0.0.0.0', '[::1]', '[::]']);
 
@@ -37,16 +37,16 @@ function keyInFolder(folder: string, url: string, folderUrl?: string): string {
 
 export function connect(env: Environment): EdrClient {
   const folder = resolve(env.EDR_DATA_DIR ?? 'edr-data');
-  const fetch = fetchWithWarnings();
+  const onWarning = warnOnceEach();
   // With both given, the folder may well belong to another user and is left alone.
   if (env.EDR_URL && env.EDR_API_KEY) {
-    return new EdrClient({ url: env.EDR_URL, apiKey: env.EDR_API_KEY, fetch });
+    return new EdrClient({ url: env.EDR_URL, apiKey: env.EDR_API_KEY, onWarning });
   }
   const folderUrl = readOptionalText(join(folder, 'url'))?.trim();
   const url = env.EDR_URL ?? (folderUrl || DEFAULT_URL);
   return new EdrClient({
     url,
     apiKey: env.EDR_API_KEY ?? keyInFolder(folder, url, folderUrl),
-    fetch,
+    onWarning,
   });
 }

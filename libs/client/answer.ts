@@ -6,6 +6,7 @@ export interface Answer<T> {
   data: T;
   revision?: string;
   nextStartKey?: string;
+  warnings: string[];
   /** The whole answer as it came. */
   text: JsonText;
 }
@@ -59,6 +60,7 @@ export function readAnswer<T>(response: Response, text: string, url: string): An
       data: envelope.data as T,
       revision: asText(envelope.revision),
       nextStartKey: asText(envelope.next_start_key),
+      warnings: Array.isArray(envelope.warnings) ? envelope.warnings.map(String) : [],
       text,
     };
   }

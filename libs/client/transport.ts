@@ -14,6 +14,8 @@ export interface ClientOptions {
   timeoutMs?: number;
   /** Replaces the global `fetch`, for example to go through a proxy. */
   fetch?: typeof fetch;
+  /** Hears of each part of a request that the server ignored. */
+  onWarning?: (warning: string) => void;
 }
 
 export type Method = 'GET' | 'PUT' | 'POST' | 'PATCH' | 'DELETE';
@@ -76,6 +78,7 @@ export class Transport {
   readonly #apiKey?: string;
   private readonly timeoutMs: number;
   private readonly fetch: typeof fetch;
+  private readonly onWarning: ClientOptions['onWarning'];
 
   constructor(options: ClientOptions) {
     this.url = baseUrl(options.url ?? DEFAULT_URL);
@@ -85,6 +88,7 @@ export class Transport {
     }
     this.timeoutMs = options.timeoutMs ?? 30_000;
     this.fetch = options.fetch ?? slowLinkFetch();
+    this.onWarning = options.onWarning;
   }
 
   async request<T>(method: Method, route: string, call: Call = {}): Promise<Answer<T>> {
@@ -109,7 +113,9 @@ export class Transport {
         : `cannot reach ${this.url} (${rootCause(cause)})`;
       throw new EdrError(summary, { cause });
     }
-    return readAnswer<T>(response, text, this.url);
+    const answer = readAnswer<T>(response, text, this.url);
+    for (const warning of answer.warnings) this.onWarning?.(warning);
+    return answer;
   }
 
   /** An answer of any size that has no envelope. */

@@ -23,6 +23,19 @@ function saved(content: string | Uint8Array) {
 }
 
 describe('backend', () => {
+  test('is probed on demand', async () => {
+    const receiver = await startReceiver(() => 410);
+    const options = JSON.stringify({ url: receiver.url });
+    await edr.ok('backend', 'register', 'probed', 'http', options, '{"app_name":"probed"}');
+    await relay.publish({ app_name: 'probed', body: {} });
+    await eventually(async () =>
+      expect((await relay.status('probed')).state).toBe('auto_disabled'),
+    );
+    receiver.respond = () => 200;
+    expect(await edr.ok('backend', 'probe', 'probed')).toContain('The probe succeeded');
+    await edr.ok('backend', 'delete', 'probed');
+  });
+
   test('is registered, switched, restarted and deleted', async () => {
     await edr.ok(
       'backend',

@@ -181,3 +181,15 @@ test('traces, sources and ancestors come in pages, in their own order', async ()
   );
   expect(await pagesOf(accounts.tree(id, { pageSize: 1 }), 'name')).toEqual([['master'], ['high']]);
 });
+
+test('onWarning hears of what the server ignored', async () => {
+  const warnings = [];
+  const warned = new EdrClient({
+    url: client.url,
+    apiKey: MASTER_KEY,
+    fetch: (url, init) => fetch(`${url}?colour=red`, init),
+    onWarning: (warning) => warnings.push(warning),
+  });
+  await warned.accounts.currentId();
+  expect(warnings).toEqual([expect.stringContaining('colour')]);
+});

@@ -20,7 +20,7 @@ const STATES: Record<DeliveryReport['state'], [Tone, string]> = {
 
 const WAITS: Record<DestinationStatus['state'], string> = {
   active: 'for its turn',
-  backing_off: 'for its turn, while attempts keep failing',
+  backing_off: 'for its turn, while the destination is failing or blocked',
   auto_disabled: 'until the destination recovers: it was disabled automatically',
   disabled: 'until someone enables the destination',
 };
