@@ -40,10 +40,12 @@ const EMBEDDED_STORE_ONLY = [
   'e2e/conventions',
   'e2e/credentials',
   'e2e/examples',
+  'e2e/second-factor',
   'e2e/socket',
   'e2e/tenant-destinations',
   'e2e/traces',
   'e2e/users',
+  'faults/files',
   'faults/isolation/powers',
 ];
 

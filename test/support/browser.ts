@@ -3,9 +3,37 @@ import { PROGRAMS, findCommand } from './programs.js';
 import type { Relay } from './relay.js';
 import { cleanUpLater } from './scratch.js';
 
+const DISABLED_FEATURES = [
+  // Each window would start renderers for its address bar, which cost more than the page does.
+  'WebUIOmniboxPopup',
+  'WebUIOmniboxAimPopup',
+  'WebUIOmniboxFullPopup',
+  'InitialWebUI',
+  'PreloadTopChromeWebUI',
+  'SpareRendererForSitePerProcess',
+  // This list replaces Playwright's, so it repeats those that prevent outside requests and races.
+  'AimEnabled',
+  'AvoidCorsURLLoaderRestartOnRedirect',
+  'AvoidUnnecessaryBeforeUnloadCheckSync',
+  'DestroyProfileOnBrowserClose',
+  'HttpsFirstBalancedModeAutoEnable',
+  'HttpsUpgrades',
+  'LensOverlay',
+  'MediaRouter',
+  'NetworkTimeServiceQuerying',
+  'OptimizationHints',
+  'PaintHolding',
+  'PreconnectToSearch',
+];
+
 const browser = await chromium.launch({
   executablePath: findCommand(PROGRAMS.chromium.command),
-  args: ['--disable-gpu', '--disable-quic', '--disable-background-networking'],
+  args: [
+    '--disable-gpu',
+    '--disable-quic',
+    '--disable-background-networking',
+    `--disable-features=${DISABLED_FEATURES.join()}`,
+  ],
 });
 cleanUpLater(() => browser.close());
 

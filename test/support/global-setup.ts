@@ -22,6 +22,8 @@ const started = new Map<string, Promise<Service>>();
 
 // Tests ask this process, which outlives them all and so can stop what it started.
 const desk = createServer(({ url: name = '' }, response) => {
+  // A busy worker could reuse an idle connection just as this server closes it.
+  response.setHeader('connection', 'close');
   const service = started.get(name) ?? SERVICES.get(name)?.();
   if (!service) return void response.writeHead(404).end(`no shared service ${name}`);
   started.set(name, service);
