@@ -4,6 +4,8 @@ import { common } from './jest.config.js';
 export default {
   ...common,
   testMatch: ['<rootDir>/{apps,libs}/**/*.test.ts'],
+  // It also runs on Redis.
+  testPathIgnorePatterns: ['<rootDir>/libs/store/replica.test.ts'],
   testTimeout: 60_000,
   maxWorkers: '100%',
 };
