@@ -69,6 +69,8 @@ test("a Kubernetes Service's address in EDR_PORT is ignored with a warning", () 
 
 test('a setting that cannot take effect stops the start, or gets a warning', () => {
   expect(() => readSettings({ EDR_REDIS_MIN_REPLICAS: '1' })).toThrow('needs EDR_REDIS_URL');
+  const strays = { EDR_PROXY: 'secret', EDR_URL: 'a', EDR_SERVICE_HOST: 'a', EDR_PORT_80_TCP: 'a' };
+  expect(readSettings(strays).warnings).toEqual([expect.stringMatching(/^EDR_PROXY is ignored/)]);
   expect(() => readSettings({ EDR_PROXY_RESOLVES: 'TRUE' })).toThrow('needs EDR_PROXY_URL');
   expect(readSettings({ https_proxy: 'http://127.0.0.1:1', EDR_NO_PROXY: 'a' })).toMatchObject({
     proxy: undefined,

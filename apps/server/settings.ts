@@ -60,6 +60,8 @@ export class StartError extends Error {}
 
 /** Kubernetes sets `EDR_PORT` to this form in every pod, if a Service is named `edr`. */
 const SERVICE_LINK = /^(tcp|udp|sctp):\/\//i;
+/** The commands' own, and those that Kubernetes sets for Services. */
+const OTHER_VARIABLES = /^EDR_URL$|_SERVICE_(HOST|PORT)|_PORT_\d/;
 const COMMON_PROXY_VARIABLES = ['HTTP_PROXY', 'HTTPS_PROXY', 'http_proxy', 'https_proxy'];
 
 export function readSettings(given: SettingValues): Settings {
@@ -109,7 +111,7 @@ export function readSettings(given: SettingValues): Settings {
       matching(
         'EDR_REDIS_URL',
         /^rediss?(\+sentinel|\+cluster)?:\/\//i,
-        'a URL that starts with redis://, rediss://, redis+sentinel:// or redis+cluster://',
+        'a URL that starts with redis://, redis+sentinel:// or redis+cluster://, or the same with rediss',
       ) || undefined,
     redisPrefix: matching(
       'EDR_REDIS_PREFIX',
@@ -168,6 +170,12 @@ function warningsAbout(values: SettingValues): string[] {
     warnings.push(
       'EDR_PORT is ignored, because it is the address of a Kubernetes Service and not a port',
     );
+  }
+  for (const name of Object.keys(values)) {
+    const isKnown = OTHER_VARIABLES.test(name) || SETTINGS.some((each) => each.name === name);
+    if (/^EDR_/i.test(name) && isSet(name) && !isKnown) {
+      warnings.push(`${name} is ignored, because there is no such setting; see "edr serve --help"`);
+    }
   }
   if (isSet('EDR_PROXY_URL')) return warnings;
   const common = COMMON_PROXY_VARIABLES.find(isSet);

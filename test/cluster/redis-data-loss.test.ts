@@ -60,8 +60,15 @@ test('a node whose Redis comes back empty says so, and resumes when the data is 
   await eventually(async () => expect(await redis.command('KEYS', '*:nodes')).toHaveLength(1));
   expect((await edr.run(['restore', backup])).stderr).toContain('edr@node1 is running');
 
+  await expect(startPeer(node)).rejects.toThrow('has lost the data that edr@node1 runs on');
+
   // Another installation in its place is no better.
-  await (await startPeer(node)).stop();
+  const other = await privateRedis();
+  const founder = await startPeer(node, { EDR_REDIS_URL: other.url });
+  expect(founder.output).toContain('new installation');
+  await founder.stop();
+  await other.stop();
+  await restartRedisOn(join(other.dir, 'appendonlydir'));
   await expectDataLoss();
 
   await restartRedisOn(saved);

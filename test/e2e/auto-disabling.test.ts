@@ -133,7 +133,7 @@ describe('a probe on demand', () => {
 
   test.each([500, 410])('passes the wait after a %i, and enables on success', async (status) => {
     const name = `probed-${status}`;
-    const receiver = await disabled(name, { probe_interval_ms: 3_600_000, concurrency: 1 }, status);
+    const receiver = await disabled(name, { probe_interval_ms: 3_600_000, concurrency: 1, retry_schedule_ms: [3_600_000] }, status);
     const { next_probe_at } = await relay.status(name);
     const sent = receiver.requests.length;
     expect((await probe(name)).data).toEqual({ result: 'failed', error: expect.any(String) });
@@ -175,4 +175,15 @@ test('an ordered destination is not active while its oldest delivery waits for a
   await relay.publish(numbered('held', 2));
   const blocked_reason = expect.stringContaining('ordered');
   await statusBecomes(relay, 'held', { state: 'backing_off', failure_count: 1, blocked_reason });
+});
+
+test('an event that is always rejected does not keep an ordered destination disabled', async () => {
+  const receiver = await startReceiver((request) => (numberOf(request) === 0 ? 400 : 200));
+  const delivery = { ...QUICK, ordered: true, retry_schedule_ms: Array(12).fill(5) };
+  await relay.register(httpBackend('headed', receiver.url, delivery));
+  await relay.publish(numbered('headed', 3));
+  await statusBecomes(relay, 'headed', { state: 'active', dead: 1, delivered: 2 });
+  expect(receiver.requests.map(numberOf)).toEqual([...Array(13).fill(0), 1, 2]);
+  const attempts = await relay.ok('GET', '/v2/backends/headed/attempts');
+  expect(attempts.some(({ probe }) => probe)).toBe(true);
 });

@@ -73,8 +73,8 @@ test('the client sets none off with every option of its lists', async () => {
   const range = { since: new Date(Date.now() - 60_000).toISOString(), include_descendants: true };
   const lists = [
     ...['children', 'descendants'].map((name) => client.accounts[name](id, page)),
-    ...['catalog', 'tasks', 'traces', 'sources', 'secondFactor', 'backends'].map(
-      (name) => client[name].list(page),
+    ...['catalog', 'tasks', 'traces', 'sources', 'secondFactor', 'backends'].map((name) =>
+      client[name].list(page),
     ),
     client.events.list(id, { ...page, eventType: 'a', appName: 'a', includeDescendants: true }),
     client.events.explain({ body: {} }, page),
@@ -102,4 +102,34 @@ test("the CLI prints a server's warnings on standard error", async () => {
     stdout: '[]\n',
     stderr: 'warning: ignored "x"\\n\n',
   });
+});
+
+test('a misspelt dry run is rejected, and changes nothing', async () => {
+  for (const name of ['dryrun', 'dry-run', 'DRY_RUN', 'dryRun']) {
+    const path = `/v2/system_configs/edr/apply?${name}=true`;
+    expect(await relay.call('POST', path, { keep_unrouted: true })).toMatchObject({
+      status: 400,
+      text: expect.stringContaining('dry_run'),
+    });
+  }
+  const path = '/v2/system_configs/edr/apply?dry_run=true';
+  expect((await relay.ok('POST', path, { keep_unrouted: true })).changes).toHaveLength(1);
+});
+
+test("a destination's options that have no effect are named when it is saved", async () => {
+  const options = { url: 'http://127.0.0.1:1/', tls: { verify: false }, async: false };
+  const backend = {
+    name: 'plain',
+    type: 'http',
+    options,
+    delivery: { concurrency: 8 },
+    enabled: false,
+  };
+  expect((await relay.call('PUT', '/v2/backends', backend)).body.warnings).toEqual([
+    expect.stringContaining('"tls"'),
+    expect.stringContaining('"delivery.concurrency"'),
+  ]);
+  const change = { options: { url: 'https://127.0.0.1:1/', async: true } };
+  const { status, body } = await relay.call('PATCH', '/v2/backends/plain', change);
+  expect([status, body.warnings]).toEqual([200, undefined]);
 });

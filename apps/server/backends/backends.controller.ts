@@ -1,8 +1,9 @@
 import { Controller, type Type } from '@nestjs/common';
 import { Backends } from '#config';
-import { Input, Route, created, document, page } from '../http/index.js';
+import { Input, Route, document, page } from '../http/index.js';
 import type { Answer, Call, RouteSpec } from '../http/index.js';
 import { DestinationFinder } from '../lanes/destination-finder.js';
+import { savedDestination } from './saved-destination.js';
 import { rotationRoute, secretRoute } from './secret-routes.js';
 
 type Access = Pick<RouteSpec, 'permission' | 'system'>;
@@ -48,7 +49,10 @@ function backendsAt(path: string, reading: Access, changing: Access): Type {
       response: { ...response, status: 201 },
     })
     async register(@Input() call: Call): Promise<Answer> {
-      return created(await this.backends.register(this.finder.guardedOwner(call), call.data));
+      return savedDestination(
+        await this.backends.register(this.finder.guardedOwner(call), call.data),
+        201,
+      );
     }
 
     @Route({ ...item, ...reading, method: 'GET', summary: 'Read a backend' })
@@ -58,12 +62,16 @@ function backendsAt(path: string, reading: Access, changing: Access): Type {
 
     @Route({ ...write, method: ['POST', 'PUT'], summary: 'Replace a backend' })
     async replace(@Input() call: Call): Promise<Answer> {
-      return document(await this.backends.replace(...this.named(call), call.data, call.ifMatch));
+      return savedDestination(
+        await this.backends.replace(...this.named(call), call.data, call.ifMatch),
+      );
     }
 
     @Route({ ...write, method: 'PATCH', summary: 'Change parts of a backend' })
     async merge(@Input() call: Call): Promise<Answer> {
-      return document(await this.backends.merge(...this.named(call), call.data, call.ifMatch));
+      return savedDestination(
+        await this.backends.merge(...this.named(call), call.data, call.ifMatch),
+      );
     }
 
     @Route({ ...item, method: 'DELETE', summary: 'Delete a backend and discard its backlog' })

@@ -65,7 +65,7 @@ export async function restoreStore(settings: Settings, open: () => Bytes): Promi
     const place = settings.redisUrl ? 'EDR_REDIS_PREFIX' : 'EDR_DATA_DIR';
     throw new Error(
       `cannot restore into ${storeName(settings)}: ${error.message}; ` +
-        `choose an ${place} that no server has run on`,
+        `stop every server on it, and if it holds data, choose an ${place} that no server has run on`,
       { cause: error },
     );
   }

@@ -19,17 +19,23 @@ export class Answer {
 }
 
 /** `extra` joins the top level of the envelope. */
-export function success(data: unknown, status = 200, extra?: object): Answer {
+export function success(
+  data: unknown,
+  status = 200,
+  extra?: object,
+  ownWarnings: string[] = [],
+): Answer {
   return new Answer((reply) => {
-    const warnings = warningsOf(reply.request);
+    const all = [...(warningsOf(reply.request) ?? []), ...ownWarnings];
+    const warnings = all.length > 0 ? all : undefined;
     const text = reply.server.envelope(reply.request.id, textOf(data), { ...extra, warnings });
     reply.request.admission?.holdResponse(text.length);
     return reply.code(status).type(JSON_TYPE).send(text);
   });
 }
 
-export function document({ value, revision }: Revised, status = 200): Answer {
-  const answer = success(value, status, { revision: String(revision) });
+export function document({ value, revision }: Revised, status = 200, warnings?: string[]): Answer {
+  const answer = success(value, status, { revision: String(revision) }, warnings);
   return new Answer((reply) => answer.send(reply.header('etag', `"${revision}"`)));
 }
 

@@ -1,6 +1,6 @@
 import { Controller, type Type } from '@nestjs/common';
 import { SystemConfig, type ConfigAddress, type WriteOptions } from '#config';
-import { pageOf, type Schema } from '#core';
+import { InvalidData, pageOf, type Schema } from '#core';
 import { Input, Route, document, page, type Answer, type Call } from '../http/index.js';
 import { ServiceStatus } from '../status/service-status.js';
 import type { SchemaName } from '../openapi/schemas.js';
@@ -39,6 +39,9 @@ class SystemConfigsController {
     query: { dry_run: flag('List the changes and store nothing.') },
   })
   async apply(@Input() call: Call): Promise<object> {
+    // A warning would come only after the change was made.
+    const misspelt = /[?&](?!dry_run\b)([Dd][Rr][Yy][\w-]*)/.exec(call.request.url)?.[1];
+    if (misspelt) throw InvalidData.at(misspelt, 'additionalProperties', 'must be written dry_run');
     const dryRun = call.flag('dry_run');
     const changes = await this.config.apply(call.data, { dryRun, ifMatch: call.ifMatch });
     return { dry_run: dryRun, changes };

@@ -1,8 +1,9 @@
 import { Controller } from '@nestjs/common';
 import { Accounts } from '#accounts';
 import { Webhooks } from '#config';
+import { savedDestination } from '../backends/saved-destination.js';
 import { rotationRoute, secretRoute } from '../backends/secret-routes.js';
-import { Input, Route, created, document, page, type Answer, type Call } from '../http/index.js';
+import { Input, Route, document, page, type Answer, type Call } from '../http/index.js';
 import { DestinationFinder } from '../lanes/destination-finder.js';
 
 const LIST = { path: '/v2/accounts/:account_id/webhooks', permission: 'manage' } as const;
@@ -44,7 +45,10 @@ export class WebhooksController {
     response: { ...response, status: 201 },
   })
   async create(@Input() call: Call): Promise<Answer> {
-    return created(await this.webhooks.create(this.finder.guardedOwner(call), call.data));
+    return savedDestination(
+      await this.webhooks.create(this.finder.guardedOwner(call), call.data),
+      201,
+    );
   }
 
   @Route({ ...RE_ENABLE, summary: "Enable the account's auto-disabled webhooks" })
@@ -76,7 +80,9 @@ export class WebhooksController {
   })
   async replace(@Input() call: Call): Promise<Answer> {
     const owner = this.finder.guardedOwner(call);
-    return document(await this.webhooks.replace(owner, idOf(call), call.data, call.ifMatch));
+    return savedDestination(
+      await this.webhooks.replace(owner, idOf(call), call.data, call.ifMatch),
+    );
   }
 
   @Route({
@@ -87,7 +93,7 @@ export class WebhooksController {
   })
   async merge(@Input() call: Call): Promise<Answer> {
     const owner = this.finder.guardedOwner(call);
-    return document(await this.webhooks.merge(owner, idOf(call), call.data, call.ifMatch));
+    return savedDestination(await this.webhooks.merge(owner, idOf(call), call.data, call.ifMatch));
   }
 
   @Route({ ...ITEM, method: 'DELETE', summary: 'Delete a webhook and discard its backlog' })

@@ -6,7 +6,7 @@ import manifest from '#package' with { type: 'json' };
 import { NameLookups, readProxy, sinkTypes, type SinkEnvironment } from '#sinks';
 import { installationIdOf } from '#sources';
 import { Replica, Sealer, type Store } from '#store';
-import type { RuntimeSettings } from '../settings.js';
+import { StartError, type RuntimeSettings } from '../settings.js';
 
 /** What the rest is built on. Its members have the names that constructors ask for. */
 export interface Base {
@@ -34,7 +34,17 @@ export async function openBase(
   const { store, announce, clock, logger } = parts;
   const { node, zone, dataDir, fileRoots, amqpUrl, allowNetworks } = given;
   const proxy = given.proxy && readProxy(given.proxy);
+  // Read first: a node joins only once the store has its accounts.
+  const [peer] = await store.nodes.list();
   const replica = await Replica.load(store.documents, new Sealer(given.secretKey), logger);
+  if (peer && replica.revision === 0) {
+    throw new StartError(
+      `Redis has lost the data that ${peer.name} runs on; give Redis its files back, or stop every node and then restore a backup or start anew`,
+    );
+  }
+  if (given.redisUrl && replica.revision === 0) {
+    logger.warn({ prefix: given.redisPrefix }, 'Redis holds no data, so this is a new installation');
+  }
   const accounts = await Accounts.open({ replica, clock, announce, masterKey: given.apiKey });
   const environment: Base['environment'] = {
     clock,

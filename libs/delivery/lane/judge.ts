@@ -8,6 +8,7 @@ import type { Ledger } from './ledger.js';
 import type { EndedAttempt, Verdict } from './verdict.js';
 
 const MAX_JITTER = 0.2;
+const REJECTS_CONTENT = new Set([400, 413, 422]);
 const NO_OUTCOME: Failed = { result: 'failed', reason: 'the output reported no outcome' };
 
 /** What a failure means for one delivery. `tries` were used up before it. */
@@ -155,9 +156,11 @@ export class Judge {
     const { endedAt, isProbe, policy } = attempt;
     const { id, progress: before } = delivery;
     const waits = policy.retry_schedule_ms;
+    // An ordered lane probes with its head alone, so one that is always rejected would never leave.
+    const usesTry = !isProbe || (attempt.ordered && REJECTS_CONTENT.has(outcome.statusCode ?? 0));
     const progress: Progress = {
       ...before,
-      tries: tries + (isProbe ? 0 : 1),
+      tries: tries + (usesTry ? 1 : 0),
       batch,
       firstFailedAt: before.firstFailedAt ?? endedAt,
       counted: before.counted || counted,
@@ -165,8 +168,8 @@ export class Judge {
     };
     this.record(attempt, delivery, outcome, Math.max(0, waits.length - progress.tries + 1));
 
-    const wait = isProbe ? 0 : waits[tries];
-    if (wait === undefined) {
+    const wait = isProbe ? 0 : (waits[tries] ?? 0);
+    if (usesTry && tries >= waits.length) {
       this.ledger.settle({ as: 'dead', id, progress });
       return 'dead';
     }

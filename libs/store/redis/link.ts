@@ -203,6 +203,7 @@ export class Link {
       // ioredis attaches the command with its arguments, which must not reach a log.
       return new Error(message);
     }
+    if (message.includes('enableOfflineQueue')) return new Unavailable('Redis is not reachable');
     return new Unavailable(`Redis is not reachable: ${message}`);
   }
 }

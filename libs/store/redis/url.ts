@@ -41,9 +41,12 @@ export function readRedisUrl(url: string): RedisAddress {
   // A plus sign in a password or a path is not a space.
   const query = new URLSearchParams(search?.replaceAll('+', '%2B'));
   const allowed = [...(secure ? TLS_PARAMETERS : []), ...(sentinel ? SENTINEL_PARAMETERS : [])];
-  if ([...query.keys()].some((name) => !allowed.includes(name))) {
+  const unknown = [...query.keys()].find((name) => !allowed.includes(name));
+  if (unknown !== undefined) {
+    // With no value, it may be the rest of a password that has a `?` in it.
+    const named = query.get(unknown) && /^\w+$/.test(unknown) ? ` (${unknown})` : '';
     throw malformed(
-      `has a parameter that it cannot take: rediss:// takes ${TLS_PARAMETERS.join(', ')}, ` +
+      `has a parameter that it cannot take${named}: rediss:// takes ${TLS_PARAMETERS.join(', ')}, ` +
         `and +sentinel takes ${SENTINEL_PARAMETERS.join(', ')}`,
     );
   }
