@@ -63,7 +63,11 @@ test('gelf keeps its own fields, and only legal names', () => {
 test('cloudevents carries the same id and body', () => {
   forAnyEvent({ type: 'cloudevents' }, (record, { id, body }) => {
     const message = JSON.parse(record);
-    expect([message.id, JSON.stringify(message.data)]).toEqual([id, body]);
+    const allowedId = id.replace(
+      /[\p{Cc}\p{Surrogate}\p{Noncharacter_Code_Point}]/gu,
+      (character) => encodeURIComponent(Buffer.from(character).toString()),
+    );
+    expect([message.id, JSON.stringify(message.data)]).toEqual([allowedId, body]);
   });
 });
 

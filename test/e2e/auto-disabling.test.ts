@@ -133,7 +133,11 @@ describe('a probe on demand', () => {
 
   test.each([500, 410])('passes the wait after a %i, and enables on success', async (status) => {
     const name = `probed-${status}`;
-    const receiver = await disabled(name, { probe_interval_ms: 3_600_000, concurrency: 1, retry_schedule_ms: [3_600_000] }, status);
+    const receiver = await disabled(
+      name,
+      { probe_interval_ms: 3_600_000, concurrency: 1, retry_schedule_ms: [3_600_000] },
+      status,
+    );
     const { next_probe_at } = await relay.status(name);
     const sent = receiver.requests.length;
     expect((await probe(name)).data).toEqual({ result: 'failed', error: expect.any(String) });

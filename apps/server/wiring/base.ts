@@ -43,7 +43,10 @@ export async function openBase(
     );
   }
   if (given.redisUrl && replica.revision === 0) {
-    logger.warn({ prefix: given.redisPrefix }, 'Redis holds no data, so this is a new installation');
+    logger.warn(
+      { prefix: given.redisPrefix },
+      'Redis holds no data, so this is a new installation',
+    );
   }
   const accounts = await Accounts.open({ replica, clock, announce, masterKey: given.apiKey });
   const environment: Base['environment'] = {
