@@ -63,10 +63,9 @@ test('gelf keeps its own fields, and only legal names', () => {
 test('cloudevents carries the same id and body', () => {
   forAnyEvent({ type: 'cloudevents' }, (record, { id, body }) => {
     const message = JSON.parse(record);
-    const allowedId = id.replace(
-      /[\p{Cc}\p{Surrogate}\p{Noncharacter_Code_Point}]/gu,
-      (character) => encodeURIComponent(Buffer.from(character).toString()),
-    );
+    const allowedId = id
+      .replace(/[\p{Cc}\p{Noncharacter_Code_Point}]/gu, encodeURIComponent)
+      .replace(/\p{Surrogate}/gu, (half) => `%u${half.charCodeAt(0).toString(16).toUpperCase()}`);
     expect([message.id, JSON.stringify(message.data)]).toEqual([allowedId, body]);
   });
 });

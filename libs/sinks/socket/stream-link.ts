@@ -6,7 +6,11 @@ import type { Dial } from './link.js';
 
 const KEEP_ALIVE_MS = 30_000;
 
-export const dialStream: Dial = ({ transport, tls, ...place }, { onOpen, onEnd, onError }, timeoutMs) => {
+export const dialStream: Dial = (
+  { transport, tls, ...place },
+  { onOpen, onEnd, onError },
+  timeoutMs,
+) => {
   const target = { ...place, ...dialOptions(timeoutMs) };
   const servername = isIP(target.host) ? undefined : target.host;
   const socket =
