@@ -56,14 +56,16 @@ async function underLoad(fault: () => Promise<void>) {
   };
   const progress = (from = sent) => eventually(() => expect(sent).toBeGreaterThan(from + 50));
   const producers = Promise.all([produce(), produce()]);
+  // If the fault fails, the producers do too, and theirs is not the error to show.
+  producers.catch(() => undefined);
   try {
     await progress();
     await fault();
     await progress();
   } finally {
     isOver = true;
-    await producers;
   }
+  await producers;
   expect(sorted(statuses)).toEqual([202, 503]);
   await statusBecomes(relay, 'load', { matched: sent, delivered: sent });
   expect(sorted(new Set(receiver.accepted().map(numberOf)))).toEqual(range(sent));
@@ -100,6 +102,10 @@ test('a failover during a migration leaves the node waiting until the slot is wh
     await target.command('CLUSTER', 'FAILOVER');
     await eventually(() => expect(relay.output).toMatch(/"level":"error".*slot \d+ is split/));
     await isUnready();
+    // An importing node ignores gossip about the slot, and ends up with no owner for it.
+    await eventually(async () => expect(await targetReplica.command('ROLE')).toContain('slave'));
+    await eventually(() => source.command('CLUSTER', 'SETSLOT', slot, 'NODE', target.id));
+    await clusterIsUp(nodes);
     await (await beginMigration(slot, target, source)).finish();
   }));
 

@@ -43,7 +43,7 @@ export async function openBase(
     );
   }
   if (given.redisUrl && replica.revision === 0) {
-    logger.warn(
+    logger.info(
       { prefix: given.redisPrefix },
       'Redis holds no data, so this is a new installation',
     );

@@ -1,8 +1,9 @@
 /** Signatures as the Standard Webhooks specification defines them. */
-import { createHmac, sign, subtle, timingSafeEqual, verify } from 'node:crypto';
+import { sign, subtle, timingSafeEqual, verify } from 'node:crypto';
 import { promisify } from 'node:util';
 import { errorMessage } from '#core';
 import type { Usage } from '../sink.js';
+import { hmacSha256 } from './hmac.js';
 import { readPublicKey, readSecret, type SigningKey } from './secrets.js';
 
 const TOLERANCE_S = 5 * 60;
@@ -78,7 +79,7 @@ function matcher(secret: string, start: string, payload: Content): (given: strin
 
 function signWith({ kind, key }: SigningKey, start: string, payload: Content): string {
   return kind === 'hmac'
-    ? `v1,${createHmac('sha256', key).update(start).update(payload).digest('base64')}`
+    ? `v1,${hmacSha256(key, start, payload)}`
     : `v1a,${sign(null, joined(start, payload), key).toString('base64')}`;
 }
 
